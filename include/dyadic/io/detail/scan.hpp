@@ -1,0 +1,138 @@
+#pragma once
+
+// Lines, cells and numbers of a text table. Nothing here depends on the locale.
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include <dyadic/error.hpp>
+
+namespace dyadic::detail {
+
+inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
+inline bool is_space(char c) { return c == ' ' || (c >= '\t' && c <= '\r'); }
+inline bool contains(std::string_view text, std::string_view part) {
+  return text.find(part) != std::string_view::npos;
+}
+
+inline std::string_view trim(std::string_view text) {
+  while (!text.empty() && is_space(text.front())) text.remove_prefix(1);
+  while (!text.empty() && is_space(text.back())) text.remove_suffix(1);
+  return text;
+}
+
+inline std::string lower_case(std::string_view text) {
+  std::string result(text);
+  for (char& c : result) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+  return result;
+}
+
+inline std::string replace_all(std::string_view text, std::string_view from, std::string_view to) {
+  std::string result;
+  for (auto at = text.find(from); at != std::string_view::npos; at = text.find(from)) {
+    result.append(text.substr(0, at)).append(to);
+    text.remove_prefix(at + from.size());
+  }
+  return result.append(text);
+}
+
+/// `text` in quotes for a message, shortened between two characters if it is long.
+inline std::string excerpt(std::string_view text) {
+  std::size_t length = std::min<std::size_t>(text.size(), 60);
+  while (length > 0 && length < text.size() && (text[length] & 0xC0) == 0x80) --length;
+  return concatenate('\'', text.substr(0, length), length < text.size() ? "...'" : "'");
+}
+
+struct TextLine {
+  std::size_t number;  ///< from 1
+  std::string text;
+};
+
+/// The lines that are not blank, with typographic spaces and minus signs made plain.
+inline std::vector<TextLine> split_lines(std::string_view text) {
+  const std::string plain = replace_all(replace_all(text, "\xC2\xA0", " "), "\xE2\x88\x92", "-");
+  std::vector<TextLine> lines;
+  for (std::size_t begin = 0, number = 1; begin < plain.size(); ++number) {
+    const std::size_t end = std::min(plain.find('\n', begin), plain.size());
+    const auto line = std::string_view(plain).substr(begin, end - begin);
+    if (!trim(line).empty()) lines.push_back({number, std::string(line)});
+    begin = end + 1;
+  }
+  return lines;
+}
+
+using TextCells = std::vector<std::string>;
+
+/// Trimmed cells without their double quotes. The delimiter ' ' stands for any run of white space.
+/// Delimiters in quotes or brackets do not count, and a unit in brackets stays with its name.
+inline TextCells split_cells(std::string_view line, char delimiter) {
+  TextCells cells(1);
+  bool in_quotes = false;
+  int brackets = 0;
+  for (const char c : line) {
+    if (c == '(' || c == '[') ++brackets;
+    if ((c == ')' || c == ']') && brackets > 0) --brackets;
+    if (c == '"') {
+      in_quotes = !in_quotes;
+      brackets = 0;
+    } else if (!in_quotes && brackets == 0 && (delimiter == ' ' ? is_space(c) : c == delimiter)) {
+      if (delimiter != ' ' || !cells.back().empty()) cells.emplace_back();
+    } else if (delimiter == ' ' && (c == '(' || c == '[') && cells.back().empty() &&
+               cells.size() > 1) {
+      cells.pop_back();
+      cells.back() += {' ', c};
+    } else {
+      cells.back() += c;
+    }
+  }
+  for (std::string& cell : cells) cell = std::string(trim(cell));
+  while (!cells.empty() && cells.back().empty()) cells.pop_back();
+  return cells;
+}
+
+/// A number with a decimal point, as C or Fortran print it. It may be infinite or NaN.
+inline std::optional<double> parse_number(std::string_view cell) {
+  if (cell.starts_with('+') && !cell.starts_with("+-")) cell.remove_prefix(1);
+  std::string text = lower_case(cell);
+  std::replace(text.begin(), text.end(), 'd', 'e');
+  // Fortran drops the E to make room for a third digit: -0.23-206.
+  if (text.size() > 5 && contains(text, ".")) {
+    const std::size_t sign = text.size() - 4;
+    if ((text[sign] == '-' || text[sign] == '+') && text[sign - 1] != 'e') text.insert(sign, "e");
+  }
+  double value = 0;
+  const char* const end = text.data() + text.size();
+  const auto [stop, error] = std::from_chars(text.data(), end, value);
+  if (stop != end || error == std::errc::invalid_argument) return std::nullopt;
+  if (error == std::errc::result_out_of_range) return contains(text, "e-") ? 0.0 : HUGE_VAL;
+  return value;
+}
+
+/// Where a cell is, for messages.
+struct CellPlace {
+  std::string_view source;
+  std::size_t line;
+  std::size_t column;  ///< from 0
+  std::string_view label;
+
+  template <class... Parts>
+  [[noreturn]] void reject(const Parts&... parts) const {
+    fail<FileError>(source, ':', line, ": column ", column + 1, label.empty() ? "" : " ",
+                    label.empty() ? "" : excerpt(label), ": ", parts...);
+  }
+
+  double finite(std::string_view cell, std::optional<double> value) const {
+    if (cell.empty()) reject("the value is missing");
+    if (!value) reject(excerpt(cell), " is not a number");
+    if (!std::isfinite(*value)) reject(excerpt(cell), " is not a finite number");
+    return *value;
+  }
+};
+
+}  // namespace dyadic::detail
