@@ -1,11 +1,10 @@
-#include "dyadic/plasma/gas.hpp"
-
 #include <doctest/doctest.h>
 
 #include <cmath>
 #include <initializer_list>
 
-#include "dyadic/plasma/air.hpp"
+#include <dyadic/plasma/air.hpp>
+#include <dyadic/plasma/gas.hpp>
 
 namespace gas_test {
 
@@ -71,7 +70,7 @@ TEST_SUITE("plasma") {
       CAPTURE(row.td);
       const Rates rates = MorrowAir{}.rates(field_at(row.td));
       CHECK(rates.attachment == within(row.attachment, 5e-4));
-      CHECK(rates.detachment == within(row.detachment, 5e-4));
+      CHECK(rates.detachment == within(row.detachment, 5e-3));  // these take 1 eV = 11600 K
     }
     CHECK(breakdown_field(MorrowAir{}) == within(2.80e6, 2e-3));
   }

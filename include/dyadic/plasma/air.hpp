@@ -4,9 +4,9 @@
 #include <array>
 #include <cmath>
 
-#include "dyadic/plasma/constants.hpp"
-#include "dyadic/plasma/detail/interpolate.hpp"
-#include "dyadic/plasma/gas.hpp"
+#include <dyadic/plasma/constants.hpp>
+#include <dyadic/plasma/detail/interpolate.hpp>
+#include <dyadic/plasma/gas.hpp>
 
 namespace dyadic::plasma {
 

@@ -1,0 +1,146 @@
+#pragma once
+
+// The column labels of every table format: a name, then a unit in brackets.
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include <dyadic/io/detail/scan.hpp>
+#include <dyadic/plasma/constants.hpp>
+
+namespace dyadic::detail {
+
+enum class GasQuantity {
+  field,
+  mobility,
+  diffusion,
+  alpha,
+  eta,
+  ionization,
+  attachment,
+  detachment
+};
+
+/// A value in this unit, times `factor` N^`density_power`, is in SI units at the density N.
+struct GasUnit {
+  GasQuantity quantity;
+  std::string_view text;
+  double factor;
+  int density_power;
+
+  double to_si(double density) const { return factor * std::pow(density, density_power); }
+};
+
+inline constexpr GasUnit gas_units[] = {
+    {GasQuantity::field, "V/m", 1, 0},
+    {GasQuantity::field, "V/cm", 1e2, 0},
+    {GasQuantity::field, "kV/cm", 1e5, 0},
+    {GasQuantity::field, "kV/mm", 1e6, 0},
+    {GasQuantity::field, "Td", plasma::townsend, 1},
+    {GasQuantity::field, "V m2", 1, 1},
+    {GasQuantity::field, "V cm2", 1e-4, 1},
+    {GasQuantity::mobility, "m2/V/s", 1, 0},
+    {GasQuantity::mobility, "cm2/V/s", 1e-4, 0},
+    {GasQuantity::mobility, "1/m/V/s", 1, -1},
+    {GasQuantity::mobility, "1/cm/V/s", 1e2, -1},
+    {GasQuantity::diffusion, "m2/s", 1, 0},
+    {GasQuantity::diffusion, "cm2/s", 1e-4, 0},
+    {GasQuantity::diffusion, "1/m/s", 1, -1},
+    {GasQuantity::diffusion, "1/cm/s", 1e2, -1},
+    {GasQuantity::alpha, "1/m", 1, 0},
+    {GasQuantity::alpha, "1/cm", 1e2, 0},
+    {GasQuantity::alpha, "m2", 1, 1},
+    {GasQuantity::alpha, "cm2", 1e-4, 1},
+    {GasQuantity::ionization, "1/s", 1, 0},
+    {GasQuantity::ionization, "m3/s", 1, 1},
+    {GasQuantity::ionization, "cm3/s", 1e-6, 1},
+};
+
+/// The first name of each quantity is the one that messages use.
+inline constexpr std::pair<std::string_view, GasQuantity> gas_names[] = {
+    {"field", GasQuantity::field},
+    {"e", GasQuantity::field},
+    {"efield", GasQuantity::field},
+    {"electricfield", GasQuantity::field},
+    {"mobility", GasQuantity::mobility},
+    {"mu", GasQuantity::mobility},
+    {"diffusion", GasQuantity::diffusion},
+    {"d", GasQuantity::diffusion},
+    {"dif", GasQuantity::diffusion},
+    {"diffusioncoefficient", GasQuantity::diffusion},
+    {"alpha", GasQuantity::alpha},
+    {"townsendionizcoefalpha", GasQuantity::alpha},
+    {"eta", GasQuantity::eta},
+    {"townsendattachcoefeta", GasQuantity::eta},
+    {"ionization", GasQuantity::ionization},
+    {"ionisation", GasQuantity::ionization},
+    {"attachment", GasQuantity::attachment},
+    {"detachment", GasQuantity::detachment},
+};
+
+inline std::string_view name_of(GasQuantity quantity) {
+  return std::find_if(std::begin(gas_names), std::end(gas_names),
+                      [&](const auto& entry) { return entry.second == quantity; })
+      ->first;
+}
+
+inline bool measures(const GasUnit& unit, GasQuantity quantity) {
+  if (quantity == GasQuantity::eta) return unit.quantity == GasQuantity::alpha;
+  if (quantity == GasQuantity::attachment || quantity == GasQuantity::detachment) {
+    return unit.quantity == GasQuantity::ionization;
+  }
+  return unit.quantity == quantity;
+}
+
+inline std::string list_units(GasQuantity quantity) {
+  std::string list;
+  for (const GasUnit& unit : gas_units) {
+    if (measures(unit, quantity)) list.append(list.empty() ? "" : ", ").append(unit.text);
+  }
+  return list;
+}
+
+/// Lower case without spaces and the punctuation that people vary: `m^2/(V s)` becomes `m2vs`.
+inline std::string squeeze(std::string_view text) {
+  constexpr std::pair<std::string_view, std::string_view> symbols[] = {
+      {"\xC2\xB2", "2"},  {"\xC2\xB3", "3"},     {"\xC2\xB7", ""},   {"\xC2\xB5", "mu"},
+      {"\xCE\xBC", "mu"}, {"\xCE\xB1", "alpha"}, {"\xCE\xB7", "eta"}};
+  std::string result = lower_case(text);
+  for (const auto& [symbol, plain] : symbols) result = replace_all(result, symbol, plain);
+  std::erase_if(result, [](char c) { return contains(" \t()[]/*^._", std::string_view(&c, 1)); });
+  return result;
+}
+
+/// The unit in a label's brackets, if it is one of `quantity`.
+inline std::optional<GasUnit> unit_in(std::string_view label, GasQuantity quantity) {
+  const std::string text = squeeze(label.substr(std::min(label.find_first_of("(["), label.size())));
+  for (const GasUnit& unit : gas_units) {
+    if (measures(unit, quantity) && squeeze(unit.text) == text) {
+      return GasUnit{quantity, unit.text, unit.factor, unit.density_power};
+    }
+  }
+  return std::nullopt;
+}
+
+struct GasLabel {
+  std::optional<GasQuantity> quantity;  ///< if the name is known
+  std::optional<GasUnit> unit;          ///< if the unit suits the name
+};
+
+inline GasLabel parse_gas_label(std::string_view label) {
+  const std::string name = squeeze(label.substr(0, label.find_first_of("([")));
+  for (const auto& [known, quantity] : gas_names) {
+    const bool reduced = name.ends_with('n') && name.substr(0, name.size() - 1) == known;
+    if (name != known && !reduced) continue;
+    const auto unit = unit_in(label, quantity);
+    const bool contradicts = unit && reduced && unit->density_power == 0;
+    return {quantity, contradicts ? std::nullopt : unit};
+  }
+  return {};
+}
+
+}  // namespace dyadic::detail
