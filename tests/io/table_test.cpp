@@ -25,6 +25,7 @@ TEST_SUITE("io") {
              "time (s),voltage (V)\n0,-1.5\n2,1000\n",
              "\xEF\xBB\xBFTIME (S), Voltage (V)\r\n0, -1.5\r\n2, 1e3",
              "Pulse 7, as measured\n\ntime (s),voltage (V)\n,\n0,-1.5\n\n# peak\n2,1000 # flat\n",
+             "time (s),voltage (V),remark\n0,-1.5,\"start, cold\"\n2,1000,\n",
              "sep=;\ntime (s);voltage (V)\n0;-1,5\n2;1,0E+3\n",
              "\"time (s)\",\"voltage (V)\"\n\"0\",\"-1,5\"\n\"2\",\"+1000\"\n",
              "time (s)\tvoltage (V)\n0\t-1,5\n2\t1000\n",
@@ -63,6 +64,9 @@ TEST_SUITE("io") {
   TEST_CASE("A damaged first row is not taken for a title") {
     CHECK(refusal("0,1O\n1,2\n") == ":1: column 2: '1O' is not a number");
     CHECK(refusal("t,v\n0,\n1,2\n") == ":2: column 2: the value is missing");
+    CHECK(refusal("t,v\n,1\n1,2\n") == ":2: column 1: an empty cell");
+    CHECK(refusal("t,v,i\n0,1,n/a\n1,2,3\n") == ":2: column 3: has no number, unlike line 3");
+    CHECK(refusal("t,v,i (A)\n0,1\n") == ":1: the header names 3 columns");
     CHECK(refusal("t,v\n0,5,1,5\n") == ":1: the header names 2 columns");
   }
 

@@ -58,9 +58,10 @@ struct Table {
 namespace detail {
 
 /// Refuses a line that begins like a row: taking it for a title would lose data silently.
-inline void reject_damaged_row(const TextLine& line, char delimiter, std::string_view source) {
+inline void reject_damaged_row(const TextLine& line, char delimiter, std::size_t margin,
+                               std::string_view source) {
   const TextCells cells = split_cells(line.text, delimiter);
-  const std::size_t margin = margin_of(cells);
+  margin = std::min(margin, margin_of(cells));
   if (std::none_of(cells.begin(), cells.end(), is_numeric)) return;
   for (std::size_t i = margin; i < cells.size(); ++i) {
     if (is_numeric(cells[i])) continue;
@@ -68,7 +69,7 @@ inline void reject_damaged_row(const TextLine& line, char delimiter, std::string
         cells[i].empty() ? "an empty cell" : excerpt(cells[i]),
         " is not a number; if this line is a title, start it with #");
   }
-  CellPlace{source, line.number, 1, ""}.reject("the value is missing");
+  CellPlace{source, line.number, cells.size() - margin, ""}.reject("the value is missing");
 }
 
 [[noreturn]] inline void reject_without_rows(std::span<const TextLine> lines,
@@ -78,7 +79,7 @@ inline void reject_damaged_row(const TextLine& line, char delimiter, std::string
   if (last != lines.rend()) {
     for (const char delimiter : table_delimiters) {
       if (split_cells(last->text, delimiter).size() < 2) continue;
-      reject_damaged_row(*last, delimiter, source);
+      reject_damaged_row(*last, delimiter, 0, source);
       break;
     }
   }
@@ -86,9 +87,10 @@ inline void reject_damaged_row(const TextLine& line, char delimiter, std::string
 }
 
 /// The column names among the lines `above` the first row: the last plain line, or else the last
-/// comment, where numpy and gnuplot put them.
-inline TextCells find_header(std::span<const TextLine> above, char delimiter, std::size_t width,
-                             std::string_view source) {
+/// comment, where numpy and gnuplot put them. Names beyond the numbers head columns of remarks.
+inline TextCells find_header(std::span<const TextLine> above, char delimiter,
+                             const TextCells& first_row, std::string_view source) {
+  const std::size_t width = width_of(first_row);
   const auto names_in = [&](std::string_view line) {
     TextCells names = split_header(line, delimiter, width);
     names.erase(names.begin(), names.begin() + margin_of(names));
@@ -98,9 +100,11 @@ inline TextCells find_header(std::span<const TextLine> above, char delimiter, st
                                   [](const TextLine& line) { return !is_comment(line.text); });
   TextCells names;
   if (plain != above.rend()) {
-    reject_damaged_row(*plain, delimiter, source);
+    reject_damaged_row(*plain, delimiter, margin_of(first_row), source);
     names = names_in(without_comment(plain->text));
-    if (names.size() == width) return names;
+    const bool remarks = names.size() > width && delimiter != ' ' &&
+                         std::none_of(names.begin() + width, names.end(), has_unit);
+    if (names.size() == width || remarks) return names;
   }
   if (!above.empty() && is_comment(above.back().text)) {
     const std::string_view comment = above.back().text;
@@ -111,8 +115,7 @@ inline TextCells find_header(std::span<const TextLine> above, char delimiter, st
     }
   }
   // Any other line is a title, unless ignoring it could lose names or units.
-  if (names.size() > 1 &&
-      (delimiter != ' ' || plain->text.find_first_of("([") != std::string::npos)) {
+  if (names.size() > 1 && (delimiter != ' ' || has_unit(plain->text))) {
     fail<FileError>(source, ':', plain->number, ": the header names ", names.size(),
                     " columns but the first row has ", width,
                     " values; if this line is a title, start it with #");
@@ -132,21 +135,29 @@ inline Table parse_table(std::vector<TextLine> lines, std::string_view source) {
 
   const TextCells first_row = split_cells(without_comment(lines[first].text), *delimiter);
   const std::size_t margin = margin_of(first_row);
-  const std::size_t width = first_row.size() - margin;
+  const std::size_t width = width_of(first_row);
   Table table{.source = std::string(source),
-              .names = find_header(std::span(lines).first(first), *delimiter, width, source),
+              .names = find_header(std::span(lines).first(first), *delimiter, first_row, source),
               .columns = std::vector<std::vector<double>>(width),
               .lines = {}};
+
+  const std::size_t named = std::max(width, table.names.size());
+  if (named > width) table.names.resize(width);
 
   DecimalMarks marks;
   for (const TextLine& line : std::span(lines).subspan(first)) {
     if (is_comment(line.text)) continue;
     TextCells cells = split_cells(without_comment(line.text), *delimiter);
-    if (cells.size() > margin + width || margin_of(cells) < margin) {
-      fail<FileError>(source, ':', line.number, ": has cells outside the ", width,
+    if (cells.size() > margin + named || margin_of(cells) < margin) {
+      fail<FileError>(source, ':', line.number, ": has cells outside the ", named,
                       " columns of line ", lines[first].number);
     }
-    cells.resize(margin + width);
+    cells.resize(std::max(cells.size(), margin + width));
+    for (std::size_t i = margin + width; i < cells.size(); ++i) {
+      if (!is_numeric(cells[i])) continue;
+      CellPlace{source, lines[first].number, i - margin, ""}.reject("has no number, unlike line ",
+                                                                    line.number);
+    }
     for (std::size_t column = 0; column < width; ++column) {
       const std::string& cell = cells[margin + column];
       const CellPlace place{source, line.number, column,
@@ -165,7 +176,8 @@ inline Table parse_table(std::vector<TextLine> lines, std::string_view source) {
 /// Reads a table of numbers, in any encoding that read_text() accepts.
 ///
 /// Cells are separated by commas, semicolons, tabs, bars or spaces, and may be in double quotes.
-/// Title lines and a header may come first. Blank rows and comments (`#`, `%`, `//`) are skipped.
+/// Title lines and a header may come first. Blank rows and comments (`#`, `%`, `//`) are skipped,
+/// and so are named columns of remarks to the right of the numbers.
 /// Numbers may have a decimal comma or a Fortran exponent (`1.0D+3`, `-0.23-206`). A missing,
 /// infinite or ambiguous value throws FileError with the file, line and column.
 inline Table read_table(const std::filesystem::path& path) {

@@ -31,6 +31,10 @@ inline bool is_filler(std::string_view line) {
   return line.find_first_not_of(" \t,;|\"-=") == std::string_view::npos;
 }
 
+inline bool has_unit(std::string_view name) {
+  return name.find_first_of("([") != std::string_view::npos;
+}
+
 inline std::string_view without_comment(std::string_view line) {
   return line.substr(0, std::min(line.find(" # "), line.find("\t# ")));
 }
@@ -49,14 +53,19 @@ inline std::size_t margin_of(const TextCells& cells) {
          cells.begin();
 }
 
-/// The delimiter that makes `line` a row of two or more numbers.
+/// The number of numeric cells that follow the margin.
+inline std::size_t width_of(const TextCells& cells) {
+  const auto first = cells.begin() + margin_of(cells);
+  return std::find_if_not(first, cells.end(), is_numeric) - first;
+}
+
+/// The delimiter that makes `line` a row of two or more numbers, perhaps with remarks after them.
 inline std::optional<char> row_delimiter(std::string_view line) {
   for (const char delimiter : table_delimiters) {
     const TextCells cells = split_cells(without_comment(line), delimiter);
-    const auto filled = std::span(cells).subspan(margin_of(cells));
-    if (filled.size() >= 2 && std::all_of(filled.begin(), filled.end(), is_numeric)) {
-      return delimiter;
-    }
+    const auto remarks = std::span(cells).subspan(margin_of(cells) + width_of(cells));
+    if (width_of(cells) < 2 || (delimiter == ' ' && !remarks.empty())) continue;
+    if (std::none_of(remarks.begin(), remarks.end(), is_numeric)) return delimiter;
   }
   return std::nullopt;
 }
