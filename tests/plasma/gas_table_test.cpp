@@ -212,6 +212,7 @@ TEST_SUITE("plasma") {
     CHECK(read(combined).rates(2e6).attachment == expected(0.25));
     CHECK(read(blocks).rates(2e6).attachment == expected(0.25));
     CHECK(read(afivo_with_reactions()).rates(2e6).attachment == expected(0.2));
+    CHECK(notes_of(read(bolsig_combined())) == "no three-body attachment");
     CHECK(notes_of(read(combined)) == "added from 'C1");
     CHECK(notes_of(read(afivo_with_reactions())) == "H2O' is left out");
 

@@ -51,7 +51,7 @@ class MorrowAir {
   static constexpr double cm3 = cm * cm * cm;
   static constexpr double volt_cm2_per_td = 1e-17;
 
-  // Morrow and Lowke, J. Phys. D 30 (1997) 614.
+  // Morrow and Lowke (1997).
   static double drift_speed(double td) {
     const double x = td * volt_cm2_per_td;
     if (td <= 2.6) return (6.87e22 * x + 3.38e4) * cm;
@@ -83,7 +83,7 @@ class MorrowAir {
     return std::pow(10.0, exponent) * cm3 * oxygen;
   }
 
-  // Kossyi et al., Plasma Sources Sci. Technol. 1 (1992) 207, reactions 45 and 46.
+  // Kossyi et al. (1992), reactions 45 and 46.
   static double three_body_attachment(double td) {
     const double electron_temperature = temperature + 3648.6 * std::pow(td, 0.46);
     const double ratio = 300 / electron_temperature;
@@ -94,7 +94,7 @@ class MorrowAir {
     return (with_oxygen * oxygen + with_nitrogen * nitrogen) * oxygen * cm3 * cm3;
   }
 
-  // Benilov and Naidis, J. Phys. D 36 (2003) 1834, reaction 21, with temperatures in eV.
+  // Benilov and Naidis (2003), reaction 21, with temperatures in eV.
   static double detachment(double td) {
     const double gas = boltzmann_constant * temperature / elementary_charge;
     const double effective = gas + 5.2e-6 * td * td;
@@ -103,7 +103,7 @@ class MorrowAir {
     return 2e-10 * std::exp(-0.52 / effective) * levels * cm3 * oxygen;
   }
 
-  // Zheleznyak, Mnatsakanyan and Sizykh, High Temp. 20 (1982) 357: xi nu_u / nu_i against E/p.
+  // Zheleznyak, Mnatsakanyan and Sizykh (1982): xi nu_u / nu_i against E/p.
   static double photo_efficiency(double field) {
     constexpr std::array volts_per_cm_torr{30.0, 50.0, 100.0, 200.0};
     constexpr std::array efficiency{0.05, 0.12, 0.08, 0.06};

@@ -80,7 +80,8 @@ inline void check_gas_options(const plasma::GasTableOptions& options) {
   check("ion_ion_recombination", options.ion_ion_recombination);
   check("photo_efficiency", options.photo_efficiency);
   check("quenching_pressure", options.quenching_pressure);
-  if (const double oxygen = options.oxygen_fraction.value_or(0); !(oxygen >= 0 && oxygen <= 1)) {
+  const double oxygen = options.oxygen_fraction.value_or(0);
+  if (std::isnan(oxygen) || oxygen < 0 || oxygen > 1) {
     fail<InvalidInput>("gas: oxygen_fraction is ", oxygen, "; it must lie between 0 and 1");
   }
 }

@@ -1,7 +1,7 @@
 #pragma once
 
-// The transport data of afivo-streamer (Teunissen and Ebert, J. Phys. D 50 (2017) 474001): named
-// tables of two columns between lines of dashes.
+// The transport data of afivo-streamer (Teunissen and Ebert, 2017): named tables of two columns
+// between lines of dashes.
 
 #include <algorithm>
 #include <cmath>

@@ -1,7 +1,7 @@
 #pragma once
 
-// The output of BOLSIG+ (Hagelaar and Pitchford, Plasma Sources Sci. Technol. 14 (2005) 722):
-// combined tables, blocks against E/N, or blocks against the mean energy.
+// The output of BOLSIG+ (Hagelaar and Pitchford, 2005): combined tables, blocks against E/N,
+// or blocks against the mean energy.
 
 #include <algorithm>
 #include <cstddef>
@@ -50,6 +50,9 @@ class BolsigReader {
         const double oxygen = gas_.oxygen_fraction() * gas_.density();
         gas_.add_three_body(gas_.frequency(field, column, 1e-6 * oxygen * oxygen), column.label);
       }
+    }
+    if (gas_.oxygen_fraction() > 0 && gas_.table().attachment.field.empty()) {
+      gas_.note("no three-body attachment is added to eta/N");
     }
     return gas_.finish("save the transport coefficients from BOLSIG+");
   }
