@@ -1,0 +1,191 @@
+#pragma once
+
+#include <algorithm>
+#include <utility>
+
+#include <dyadic/mesh/detail/tree_builder.hpp>
+
+namespace dyadic::detail {
+
+/// The state behind a Mesh: its tree, and the means to change it.
+///
+/// To change the tree, set `marks` for each cell that is to have children, and call rebuild().
+/// Any number of levels can go in one rebuild, and one can be added.
+template <int Dim>
+class Forest {
+  static constexpr int lanes = 1 << Dim;
+
+ public:
+  Grid<Dim> grid;
+  Rules<Dim> rules;
+  Tree<Dim> tree;
+  /// The tree before the last change. Its memory serves the next one.
+  Tree<Dim> previous;
+  std::uint64_t revision = 0;
+  Buffer<Mask> marks;
+  /// The largest scaled detail of each real group, while an adaptation is under way.
+  Buffer<double> details;
+  /// Cell arrays that adaptation, operators and solvers borrow for the length of one call.
+  std::array<Buffer<double>, 3> scratch;
+
+  explicit Forest(Grid<Dim> source) : grid(std::move(source)), rules(grid) {
+    TreeBuilder<Dim>(tree, grid, rules).build(nullptr, nullptr, 0);
+    while (tree.top() < grid.options.min_level) {
+      clear_marks();
+      rebuild();
+    }
+    release();
+    revision = 0;
+  }
+  Forest(const Forest& other) : grid(other.grid), rules(other.rules), tree(other.tree) {
+    own_tree();
+  }
+  Forest& operator=(const Forest&) = delete;
+
+  /// Takes the tree of a forest on the same grid.
+  void adopt(Forest& other) {
+    std::swap(rules, other.rules);
+    std::swap(tree, other.tree);
+    own_tree();
+    ++revision;
+  }
+
+  /// Frees what only a further change would use.
+  void release() {
+    previous = {};
+    details = {};
+    scratch = {};
+    tree.origin_stamp = 0;
+  }
+
+  double* borrow(int number) {
+    scratch[number].reset(tree.cells());
+    return scratch[number].data();
+  }
+
+  void clear_marks() { marks.assign(tree.groups(), 0); }
+
+  /// Mask of the cells of `group` whose real children satisfy `test`.
+  template <class Test>
+  Mask parents_of(Id group, const Test& test) const {
+    Mask mask = 0;
+    for_each_bit(tree.refined[group], [&](int lane) {
+      mask |= static_cast<unsigned>(test(tree.children[group * lanes + lane])) << lane;
+    });
+    return mask;
+  }
+
+  /// Adds to one level of `marks` the cells within `radius` of those that `seed(group)` names.
+  template <class Seed>
+  void mark_around(int level, int radius, const Seed& seed) {
+    const Level& at = tree.levels[level];
+    for (Buffer<Mask>& layer : layers_) {
+      layer.resize(tree.groups());
+      std::fill(layer.data() + at.phantoms.begin, layer.data() + at.ghosts.end, 0);
+    }
+    Mask* from = layers_[0].data();
+    Mask* to = layers_[1].data();
+    parallel_for(at.real, lanes, [=](Id group) { from[group] = seed(group); });
+    for (int pass = 0; pass < radius * Dim; ++pass) {
+      if (level == 0) copy_to_aliases(from);
+      dilate(at.real, pass / radius, from, to);
+      std::swap(from, to);
+    }
+    parallel_for(
+        at.real, 1,
+        [=, out = marks.data(), leaves = tree.leaves.data(), refined = tree.refined.data()](
+            Id group) { out[group] |= from[group] & (leaves[group] | refined[group]); });
+  }
+
+  /// Grades the marks and builds their tree. Returns false, and keeps the tree, if it is the same.
+  bool rebuild() {
+    grade();
+    const Id real = tree.real_groups();
+    if (std::equal(marks.data(), marks.data() + real, tree.refined.data())) return false;
+    std::int64_t refined = 0;
+    for (Id group = 0; group < real; ++group) refined += std::popcount(marks[group]);
+    check_leaf_budget(uniform_cells(grid.domain, 0) + static_cast<double>(refined) * (lanes - 1),
+                      grid.options);
+    TreeBuilder<Dim>(previous, grid, rules).build(&tree, marks.data(), static_cast<Id>(refined));
+    std::swap(tree, previous);
+    ++revision;
+    return true;
+  }
+
+ private:
+  void own_tree() {
+    tree.grid = &grid;
+    tree.rules = &rules;
+    tree.stamp = next_stamp();
+    release();
+  }
+
+  void grade() {
+    for (int level = tree.top(); level >= 0; --level) {
+      const Range real = tree.levels[level].real;
+      if (level == grid.options.max_level) {
+        std::fill(marks.data() + real.begin, marks.data() + real.end, 0);
+      } else if (level < grid.options.min_level) {
+        for (Id g = real.begin; g < real.end; ++g) marks[g] = tree.leaves[g] | tree.refined[g];
+      } else if (level < tree.top()) {
+        mark_around(level, grid.grading_radius(), [this](Id group) {
+          return parents_of(group, [this](Id child) { return marks[child] != 0; });
+        });
+      }
+    }
+  }
+
+  void copy_to_aliases(Mask* masks) const {
+    for (const auto& alias : tree.aliases) {
+      const unsigned bit = masks[alias.original >> Dim] >> (alias.original % lanes) & 1U;
+      masks[alias.cell >> Dim] |= bit << (alias.cell % lanes);
+    }
+  }
+
+  void dilate(Range groups, int axis, const Mask* from, Mask* to) const {
+    const unsigned low = low_lanes<Dim>(axis);
+    const int shift = 1 << axis;
+    parallel_for(groups, lanes, [=, neighbours = tree.neighbours.data()](Id group) {
+      const unsigned below = from[group] | from[neighbours[group][2 * axis]];
+      const unsigned above = from[group] | from[neighbours[group][2 * axis + 1]];
+      to[group] = from[group] | (below >> shift & low) | (above & low) << shift;
+    });
+  }
+
+  std::array<Buffer<Mask>, 2> layers_;
+};
+
+/// The library's own way in to the private parts of public classes.
+struct Access {
+  template <class M>
+  static auto& forest(const M& mesh) {
+    return *mesh.forest_;
+  }
+  template <class F>
+  static auto& values(F& field) {
+    return field.values_;
+  }
+  template <class F>
+  static auto& stamp(F& field) {
+    return field.stamp_;
+  }
+  template <class L>
+  static Id cell(const L& leaf) {
+    return leaf.cell_;
+  }
+  template <class T, class... Arguments>
+  static T make(Arguments&&... arguments) {
+    return T(std::forward<Arguments>(arguments)...);
+  }
+  template <class T>
+  static auto& internals(T& object) {
+    return object.internals_;
+  }
+};
+
+template <class M>
+const Tree<M::dim>& tree_of(const M& mesh) {
+  return Access::forest(mesh).tree;
+}
+
+}  // namespace dyadic::detail

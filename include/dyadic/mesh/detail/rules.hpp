@@ -1,0 +1,145 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <unordered_map>
+#include <vector>
+
+#include <dyadic/detail/buffer.hpp>
+#include <dyadic/detail/pack.hpp>
+#include <dyadic/detail/parallel.hpp>
+#include <dyadic/mesh/detail/grid.hpp>
+
+namespace dyadic::detail {
+
+/// The 1D prediction of one parent's two children: cells of the parent's level, and their weights.
+struct PredictionRow {
+  std::vector<int> cells;  // folded at mirrors, but not at periodic sides
+  std::array<std::vector<double>, 2> weights;
+};
+
+template <int Dim>
+PredictionRow prediction_row(const Grid<Dim>& grid, int level, int axis, int parent) {
+  const auto [first, size] = grid.stencil_span(level, axis, parent, grid.prediction_half_width);
+  PredictionStencil stencil{size, parent - first, {}, {}};
+  PredictionRow row;
+  for (int cell = first; cell < first + size; ++cell) {
+    stencil.means.push_back(grid.monomial_means(level, axis, parent, cell, -0.5, 0.5, size));
+    row.cells.push_back(grid.domain.periodic[axis] ? cell : grid.fold(level, axis, cell));
+  }
+  stencil.low_child_means = grid.monomial_means(level, axis, parent, parent, -0.5, 0, size);
+  row.weights[0] = grid.prediction_weights(stencil);
+  double total = 0;
+  for (const double weight : row.weights[0]) total += weight;
+  if (std::ssize(row.weights[0]) != size || !(std::abs(total - 1) < 1e-9)) {
+    fail<InvalidInput>("the prediction policy gave ", row.weights[0].size(),
+                       " weights that sum to ", total, "; it must give ", size, " that sum to 1");
+  }
+  const double low = axis == 0 ? grid.mean_metric(level + 1, 2 * parent) : 1;
+  const double high = axis == 0 ? grid.mean_metric(level + 1, 2 * parent + 1) : 1;
+  for (int k = 0; k < size; ++k) {
+    const double whole = k == stencil.parent ? low + high : 0;
+    row.weights[1].push_back((whole - low * row.weights[0][k]) / high);
+  }
+  return row;
+}
+
+/// What a curved geometry changes for one group.
+template <int Dim>
+struct Metric {
+  Pack<Dim> mean;   // of the metric over each cell
+  Pack<Dim> share;  // of the parent's volume
+  Pack<Dim> low;    // metric on the low x face, over `mean`
+  Pack<Dim> high;
+};
+
+/// Tables of prediction weights, laid out for SIMD. Walls, mirrors, geometry and the user's policy
+/// all end up here, so that one branch-free kernel serves them all. Entries are made on demand.
+template <int Dim>
+class Rules {
+ public:
+  /// The groups that a rule reads along its axis, relative to the parent's group.
+  struct Window {
+    int first = 0;
+    int count = 1;
+  };
+
+  /// Two packs for each group of the window: weights of a lane's own cell, then of its sibling
+  /// (before the exchange, so that one shuffle serves the whole window).
+  std::array<Buffer<Pack<Dim>>, Dim> weights;
+  std::array<Buffer<Window>, Dim> windows;
+  /// By rule of axis 0; empty unless the geometry is curved.
+  Buffer<Metric<Dim>> metrics;
+
+  explicit Rules(const Grid<Dim>& grid) {
+    const int s = grid.prediction_half_width;
+    Grid<Dim> unbounded = grid;
+    unbounded.curved = false;
+    unbounded.domain.periodic.fill(true);
+    for (int axis = 0; axis < Dim; ++axis) {
+      for (int parity = 0; parity < 2; ++parity) add(unbounded, 1, axis, 2 * s + parity);
+    }
+    if (grid.curved) metrics.resize(2);
+  }
+
+  /// The rule of the group at `position` on `level`, if it is one of the two usual ones.
+  static Id interior(const Grid<Dim>& grid, int level, int axis, int position) {
+    if (grid.curved && axis == 0) return none;
+    if (level == 0) return 0;
+    const int s = grid.prediction_half_width;
+    const bool inside = position >= s && position < grid.cells(level - 1, axis) - s;
+    return inside || grid.domain.periodic[axis] ? position & 1 : none;
+  }
+
+  Id special(const Grid<Dim>& grid, int level, int axis, int position) {
+    const std::int64_t key = (std::int64_t{position} * 32 + level) * 4 + axis;
+    if (const auto found = known_.find(key); found != known_.end()) return found->second;
+    const Id rule = add(grid, level, axis, position);
+    known_.emplace(key, rule);
+    return rule;
+  }
+
+ private:
+  [[gnu::noinline]] Id add(const Grid<Dim>& grid, int level, int axis, int position) {
+    const int width = grid.window_width();
+    std::vector<std::array<double, 2>> table(2 * width);  // by cell of the window, then child
+    Window window;
+    if (level > 0) {
+      const PredictionRow row = prediction_row(grid, level - 1, axis, position);
+      const auto [lowest, highest] = std::minmax_element(row.cells.begin(), row.cells.end());
+      const int first = *lowest >> 1;
+      window = {first - (position >> 1), (*highest >> 1) - first + 1};
+      for (std::size_t k = 0; k < row.cells.size(); ++k) {
+        for (int child = 0; child < 2; ++child) {
+          table[row.cells[k] - 2 * first][child] += row.weights[child][k];
+        }
+      }
+    }
+    for (int group = 0; group < width; ++group) {
+      for (int crossed = 0; crossed < 2; ++crossed) {
+        weights[axis].push_back(Pack<Dim>::from_lanes([&](int lane) {
+          const int half = lane >> axis & 1;
+          return table[2 * group + half][half ^ crossed];
+        }));
+      }
+    }
+    windows[axis].push_back(window);
+    if (grid.curved && axis == 0) metrics.push_back(metric_at(grid, level, position));
+    return static_cast<Id>(windows[axis].size()) - 1;
+  }
+
+  static Metric<Dim> metric_at(const Grid<Dim>& grid, int level, int position) {
+    const auto on_face = [&](int offset) {
+      return Pack<Dim>::from_lanes([&](int lane) {
+        return grid.metric(grid.coordinate(level, 0, 2 * position + (lane & 1) + offset));
+      });
+    };
+    const auto mean = Pack<Dim>::from_lanes(
+        [&](int lane) { return grid.mean_metric(level, 2 * position + (lane & 1)); });
+    return {mean, mean / Pack<Dim>::all(sum(mean)), on_face(0) / mean, on_face(1) / mean};
+  }
+
+  std::unordered_map<std::int64_t, Id> known_;
+};
+
+}  // namespace dyadic::detail

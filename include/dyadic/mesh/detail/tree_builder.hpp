@@ -1,0 +1,244 @@
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+
+#include <dyadic/mesh/detail/halo_builder.hpp>
+#include <dyadic/mesh/detail/tree.hpp>
+
+namespace dyadic::detail {
+
+inline std::uint64_t next_stamp() {
+  static std::atomic<std::uint64_t> last{0};
+  return ++last;
+}
+
+/// Fills a tree's tables, in time proportional to its groups and reusing the tables' memory.
+template <int Dim>
+class TreeBuilder {
+  static constexpr int lanes = 1 << Dim;
+
+ public:
+  TreeBuilder(Tree<Dim>& tree, const Grid<Dim>& grid, Rules<Dim>& rules)
+      : tree_(tree), grid_(grid), rules_(rules) {}
+
+  /// Builds the tree whose refined cells are those of `old` that `marks` names. The marks must be
+  /// graded. Without `old`, builds the roots alone.
+  void build(const Tree<Dim>* old, const Mask* marks, Id refined_cells) {
+    old_ = old;
+    marks_ = marks;
+    tree_.grid = &grid_;
+    tree_.rules = &rules_;
+    tree_.stamp = next_stamp();
+    tree_.origin_stamp = old != nullptr ? old->stamp : 0;
+    add_roots(refined_cells);
+    while (add_level()) {
+    }
+    HaloBuilder<Dim>(tree_).build();
+    number_leaves();
+    list_runs();
+    choose_rules();
+    list_windows();
+  }
+
+ private:
+  void add_roots(Id refined_cells) {
+    Id count = 1;
+    for (int a = 0; a < Dim; ++a) {
+      const int roots = grid_.domain.roots[a];
+      tree_.root_groups[a] = grid_.domain.periodic[a] && roots % 2 == 1 ? roots : (roots + 1) / 2;
+      count *= tree_.root_groups[a];
+    }
+    const std::size_t groups = count + refined_cells;
+    tree_.neighbours.reset(groups);
+    tree_.position.reset(groups);
+    tree_.parent.reset(groups);
+    tree_.leaves.reset(groups);
+    tree_.refined.reset(groups);
+    tree_.origin.reset(groups);
+    tree_.first_leaf.reset(groups + 1);
+    tree_.children.reset(groups * lanes);
+    tree_.padding.reset(0);
+    tree_.aliases.reset(0);
+    tree_.levels.assign(1, Level{});
+    tree_.levels[0].real = {0, count};
+    for (Id group = 0; group < count; ++group) add_root_group(group);
+  }
+
+  void add_root_group(Id group) {
+    for (int a = 0, stride = 1; a < Dim; stride *= tree_.root_groups[a++]) {
+      const int count = tree_.root_groups[a];
+      const int at = tree_.position[group][a] = group / stride % count;
+      const bool wraps = grid_.domain.periodic[a];
+      const Id across = (count - 1) * stride;
+      tree_.neighbours[group][2 * a] = at > 0 ? group - stride : wraps ? group + across : none;
+      tree_.neighbours[group][2 * a + 1] = at + 1 < count ? group + stride
+                                           : wraps        ? group - across
+                                                          : none;
+    }
+    Mask own = 0;
+    for (Id cell = group * lanes; cell < (group + 1) * lanes; ++cell) {
+      Index<Dim> index = tree_.index(cell);
+      bool beyond_wall = false;
+      for (int a = 0; a < Dim; ++a) {
+        if (index[a] < grid_.domain.roots[a]) continue;
+        beyond_wall |= !grid_.domain.periodic[a];
+        index[a] -= grid_.domain.roots[a];
+      }
+      if (beyond_wall) {
+        tree_.padding.push_back(cell);
+      } else if (const Id original = tree_.root_cell(index); original != cell) {
+        tree_.aliases.push_back({cell, original});
+      } else {
+        own |= 1U << (cell % lanes);
+      }
+    }
+    tree_.parent[group] = none;
+    tree_.origin[group] = old_ != nullptr ? group : none;
+    tree_.refined[group] = old_ != nullptr ? marks_[group] : 0;
+    tree_.leaves[group] = own & ~tree_.refined[group];
+  }
+
+  /// Adds the children of the finest level so far, and tells whether there were any.
+  bool add_level() {
+    const Range parents = tree_.levels.back().real;
+    Id next = parents.end;
+    // first_leaf is free until the leaves are numbered, and holds each group's first child.
+    for (Id group = parents.begin; group < parents.end; ++group) {
+      tree_.first_leaf[group] = next;
+      next += std::popcount(tree_.refined[group]);
+    }
+    parallel_for(parents, 4 * lanes, [this](Id group) { add_children(group); });
+    if (next == parents.end) return false;
+    tree_.levels.emplace_back().real = {parents.end, next};
+    return true;
+  }
+
+  void add_children(Id group) {
+    std::fill_n(&tree_.children[group * lanes], lanes, none);
+    Id child = tree_.first_leaf[group];
+    const Id old_group = tree_.origin[group];
+    for_each_bit(tree_.refined[group], [&](int lane) {
+      const Id cell = group * lanes + lane;
+      const Id old_cell = old_group * lanes + lane;
+      const Id origin = old_->is_refined(old_cell) ? old_->children[old_cell] : none;
+      const Mask refined = origin == none ? 0 : marks_[origin];
+      tree_.children[cell] = child;
+      tree_.parent[child] = cell;
+      tree_.position[child] = tree_.index(cell);
+      tree_.origin[child] = origin;
+      tree_.refined[child] = refined;
+      tree_.leaves[child++] = Tree<Dim>::all_lanes & ~refined;
+    });
+  }
+
+  void number_leaves() {
+    Id count = 0;
+    for (Id group = 0; group < tree_.real_groups(); ++group) {
+      tree_.first_leaf[group] = count;
+      count += std::popcount(tree_.leaves[group]);
+    }
+    tree_.first_leaf[tree_.real_groups()] = tree_.leaf_count = count;
+  }
+
+  void list_runs() {
+    tree_.runs.reset(0);
+    for (int l = 0; l <= tree_.top(); ++l) {
+      Level& level = tree_.levels[l];
+      // A leaf's high face may be stored with an alias.
+      const bool everything = l == 0 && !tree_.aliases.empty();
+      level.leaf_runs =
+          add_runs(level.real, l, [&](Id group) { return everything || tree_.leaves[group] != 0; });
+      level.halo_runs =
+          add_runs({level.phantoms.begin, level.ghosts.end}, l, [](Id /*group*/) { return true; });
+    }
+  }
+
+  template <class Wanted>
+  Range add_runs(Range groups, int level, const Wanted& wanted) {
+    // Bridging a gap of a group or two costs less than ending a vectorised loop.
+    constexpr int bridged = 8 / lanes;
+    const auto first = static_cast<Id>(tree_.runs.size());
+    for (Id begin = groups.begin; begin < groups.end; ++begin) {
+      if (!wanted(begin)) continue;
+      const Id limit = std::min(groups.end, begin + run_cells / lanes);
+      Id last = begin;
+      for (Id group = begin + 1; group < limit && group <= last + 1 + bridged; ++group) {
+        if (wanted(group)) last = group;
+      }
+      tree_.runs.push_back({begin, last + 1, level});
+      begin = last;
+    }
+    return {first, static_cast<Id>(tree_.runs.size())};
+  }
+
+  void choose_rules() {
+    tree_.rule.reset(tree_.groups());
+    for (int l = 0; l <= tree_.top(); ++l) {
+      const Level& level = tree_.levels[l];
+      for (const Range range : {level.real, level.phantoms}) {
+        parallel_for(range, 2 * lanes, [this, l](Id group) {
+          const Id origin = group < tree_.real_groups() ? tree_.origin[group] : none;
+          if (origin != none) {
+            tree_.rule[group] = old_->rule[origin];
+            return;
+          }
+          for (int a = 0; a < Dim; ++a) {
+            tree_.rule[group][a] = Rules<Dim>::interior(grid_, l, a, tree_.position[group][a]);
+          }
+        });
+        // Special rules are made on demand, so one thread looks them up.
+        for (Id group = range.begin; group < range.end; ++group) {
+          for (int a = 0; a < Dim; ++a) {
+            Id& rule = tree_.rule[group][a];
+            if (rule == none) rule = rules_.special(grid_, l, a, tree_.position[group][a]);
+          }
+        }
+      }
+    }
+  }
+
+  void list_windows() {
+    const int width = grid_.window_width();
+    tree_.window.reset(static_cast<std::size_t>(tree_.groups()) * power(width, Dim));
+    for (int l = 1; l <= tree_.top(); ++l) {
+      for (const Range range : {tree_.levels[l].real, tree_.levels[l].phantoms}) {
+        if (width == 2) {
+          parallel_for(range, 4 * lanes, [this](Id group) { list_window(group, 2); });
+        } else {
+          parallel_for(range, 8 * lanes, [this, width](Id group) { list_window(group, width); });
+        }
+      }
+    }
+  }
+
+  /// A window narrower than `width` repeats its last group, which has zero weights there.
+  void list_window(Id group, int width) {
+    Id* window = &tree_.window[static_cast<std::size_t>(group) * power(width, Dim)];
+    std::array<int, Dim> counts;
+    Id corner = tree_.parent[group] >> Dim;
+    unrolled<Dim>([&](auto a) {
+      const auto span = rules_.windows[a][tree_.rule[group][a]];
+      for (int k = span.first; k < 0; ++k) corner = tree_.neighbours[corner][2 * a];
+      counts[a] = span.count;
+    });
+    window[0] = corner;
+    unrolled<Dim>([&](auto a) {
+      const int stride = power(width, a);
+      for (int k = 1; k < width; ++k) {
+        for (int i = k * stride; i < (k + 1) * stride; ++i) {
+          const Id before = window[i - stride];
+          window[i] = k < counts[a] ? tree_.neighbours[before][2 * a + 1] : before;
+        }
+      }
+    });
+  }
+
+  Tree<Dim>& tree_;
+  const Grid<Dim>& grid_;
+  Rules<Dim>& rules_;
+  const Tree<Dim>* old_ = nullptr;
+  const Mask* marks_ = nullptr;
+};
+
+}  // namespace dyadic::detail

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <dyadic/mesh/field.hpp>
+
+namespace dyadic {
+
+/// One value for each face of the leaves, such as a flux or the normal component of a vector,
+/// positive along the face's axis. Where a leaf meets finer ones, its value is the mean of theirs.
+/// Adaptation does not carry face fields: compute them again afterwards.
+template <class M>
+class FaceField {
+ public:
+  using MeshType = M;
+
+  explicit FaceField(const M& mesh, double value = 0) : mesh_(mesh) { fill(value); }
+
+  const M& mesh() const { return mesh_; }
+  bool is_current() const { return stamp_ == detail::tree_of(mesh_).stamp; }
+
+  void fill(double value) {
+    double* faces = detail::renewed_cells_of(*this, mesh_);
+    std::fill_n(faces, values_.size(), value);
+  }
+
+  double operator()(const Leaf<M::dim>& leaf, Side side) const {
+    const double* faces = detail::cells_of(*this);
+    const auto& tree = detail::tree_of(mesh_);
+    const int number = static_cast<int>(side);
+    if (detail::Access::stamp(leaf) != tree.stamp) {
+      detail::fail<MeshMismatch>("the leaf is from another mesh, or from before the mesh changed");
+    }
+    if (number < 0 || number >= 2 * M::dim) {
+      detail::fail<InvalidInput>("a ", M::dim, "D leaf has no side ", to_string(side));
+    }
+    const detail::Id cell = detail::Access::cell(leaf);
+    return faces[number / 2 * tree.cells() + (number % 2 == 0 ? cell : tree.step(cell, number))];
+  }
+
+ private:
+  friend detail::Access;
+  template <class F, class Other>
+  friend double* detail::renewed_cells_of(F&, const Other&);
+  /// An array for each axis, in which every cell holds its low face.
+  static constexpr int values_per_cell = M::dim;
+
+  M mesh_;
+  mutable detail::Buffer<double> values_;
+  detail::Stamp stamp_;
+};
+
+}  // namespace dyadic

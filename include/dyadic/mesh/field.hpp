@@ -1,0 +1,187 @@
+#pragma once
+
+#include <array>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include <dyadic/mesh/mesh.hpp>
+
+namespace dyadic {
+
+namespace detail {
+
+/// Throws unless `field` holds values for the present leaves of `mesh`.
+template <class F, class M>
+void require_current(const F& field, const M& mesh) {
+  if (Access::stamp(field) == tree_of(mesh).stamp) return;
+  if (field.mesh() != mesh) {
+    fail<MeshMismatch>("the field belongs to another mesh; make it from the mesh that is in use");
+  }
+  fail<MeshMismatch>("the field is from before the mesh changed; pass it to adapt() among the ",
+                     "carried fields, or give it new values with fill()");
+}
+
+/// A field's cells. Only the leaves' values are the field's own: operators write the others.
+template <class F, class M>
+double* cells_of(const F& field, const M& mesh) {
+  require_current(field, mesh);
+  return Access::values(field).data();
+}
+
+template <class F>
+double* cells_of(const F& field) {
+  return cells_of(field, field.mesh());
+}
+
+/// The cells of a field that is about to be overwritten, and may therefore be out of date.
+template <class F, class M>
+double* renewed_cells_of(F& field, const M& mesh) {
+  if (field.mesh() == mesh && Access::stamp(field) != tree_of(mesh).stamp) {
+    Access::values(field).reset(tree_of(mesh).cells() * F::values_per_cell);
+    Access::stamp(field) = tree_of(mesh).stamp;
+  }
+  return cells_of(field, mesh);
+}
+
+template <int Dim>
+void require_leaf_count(const Tree<Dim>& tree, std::size_t size) {
+  if (size != static_cast<std::size_t>(tree.leaf_count)) {
+    fail<MeshMismatch>("the vector has ", size, " values; it needs one for each of the ",
+                       tree.leaf_count, " leaves");
+  }
+}
+
+/// Calls `body(cell, row)` for each leaf, to copy to or from a vector of `size` rows.
+template <int Dim, class Body>
+void pair_leaves(const Tree<Dim>& tree, std::size_t size, const Body& body) {
+  require_leaf_count(tree, size);
+  parallel_for({0, tree.real_groups()}, 1 << Dim, [&tree, body](Id group) {
+    Id row = tree.first_leaf[group];
+    for_each_bit(tree.leaves[group], [&](int lane) { body((group << Dim) + lane, row++); });
+  });
+}
+
+/// A stamp that a move takes along, so that a moved-from field is refused and not read.
+struct Stamp {
+  std::uint64_t value = 0;
+  Stamp() = default;
+  Stamp(std::uint64_t initial) : value(initial) {}
+  Stamp(const Stamp&) = default;
+  Stamp(Stamp&& other) noexcept : value(std::exchange(other.value, 0)) {}
+  Stamp& operator=(const Stamp&) = default;
+  Stamp& operator=(Stamp&& other) noexcept {
+    value = std::exchange(other.value, 0);
+    return *this;
+  }
+  bool operator==(const Stamp&) const = default;
+};
+
+}  // namespace detail
+
+/// One cell average for each leaf of a mesh.
+///
+/// When the mesh changes, a field that the change did not carry is out of date: reading it throws
+/// MeshMismatch, while fill() and any call that overwrites it bring it back.
+template <class M>
+class Field {
+ public:
+  using MeshType = M;
+
+  explicit Field(const M& mesh, double value = 0) : mesh_(mesh) { fill(value); }
+
+  const M& mesh() const { return mesh_; }
+  bool is_current() const { return stamp_ == detail::tree_of(mesh_).stamp; }
+
+  double& operator[](const Leaf<M::dim>& leaf) { return values_[cell_of(leaf)]; }
+  double operator[](const Leaf<M::dim>& leaf) const { return values_[cell_of(leaf)]; }
+
+  void fill(double value) {
+    const bool untouched = values_.data() == nullptr;
+    double* cells = detail::renewed_cells_of(*this, mesh_);
+    if (untouched && value == 0) return;  // a new buffer is zeroed
+    detail::parallel_for({0, detail::tree_of(mesh_).groups()}, 1 << M::dim, [=](detail::Id group) {
+      detail::Pack<M::dim>::all(value).store(cells, group);
+    });
+  }
+
+  /// Copies the values out, in the order of the leaves' numbers.
+  void copy_to(std::span<double> vector) const {
+    const double* cells = detail::cells_of(*this);
+    detail::pair_leaves(detail::tree_of(mesh_), vector.size(),
+                        [=](detail::Id cell, detail::Id row) { vector[row] = cells[cell]; });
+  }
+  void copy_from(std::span<const double> vector) {
+    detail::require_leaf_count(detail::tree_of(mesh_), vector.size());
+    double* cells = detail::renewed_cells_of(*this, mesh_);
+    detail::pair_leaves(detail::tree_of(mesh_), vector.size(),
+                        [=](detail::Id cell, detail::Id row) { cells[cell] = vector[row]; });
+  }
+  std::vector<double> to_vector() const {
+    std::vector<double> vector(mesh_.leaf_count());
+    copy_to(vector);
+    return vector;
+  }
+
+  /// Marks a density: values that are predicted for it, in new leaves and across level jumps, are
+  /// limited so that they stay at or above zero. Linear operators ignore the mark.
+  void set_nonnegative(bool nonnegative = true) { nonnegative_ = nonnegative; }
+  bool is_nonnegative() const { return nonnegative_; }
+
+ private:
+  friend detail::Access;
+  template <class F, class Other>
+  friend double* detail::renewed_cells_of(F&, const Other&);
+  static constexpr int values_per_cell = 1;
+
+  detail::Id cell_of(const Leaf<M::dim>& leaf) const {
+    if (stamp_ != detail::Access::stamp(leaf)) {
+      detail::require_current(*this, mesh_);
+      detail::fail<MeshMismatch>("the leaf is from another mesh, or from before the mesh changed; ",
+                                 "take it from this field's mesh");
+    }
+    return detail::Access::cell(leaf);
+  }
+
+  M mesh_;
+  mutable detail::Buffer<double> values_;
+  detail::Stamp stamp_;
+  bool nonnegative_ = false;
+};
+
+/// A field of several components, each stored on its own.
+template <class M, std::size_t Components>
+using Fields = std::array<Field<M>, Components>;
+
+template <std::size_t Components, class M>
+Fields<M, Components> make_fields(const M& mesh, double value = 0) {
+  return [&]<std::size_t... I>(std::index_sequence<I...>) {
+    return Fields<M, Components>{(static_cast<void>(I), Field<M>(mesh, value))...};
+  }
+  (std::make_index_sequence<Components>{});
+}
+
+/// References to fields, written `u` or `{u, v, components}`. The fields must outlive the list.
+template <class M>
+class FieldList {
+ public:
+  FieldList() = default;
+  template <class... Items>
+  requires(!std::is_same_v<std::remove_const_t<Items>, FieldList> && ...)
+      FieldList(Items&... items) {
+    (add(items), ...);
+  }
+
+  void add(Field<M>& field) { fields_.push_back(&field); }
+  void add(std::span<Field<M>> components) {
+    for (Field<M>& field : components) add(field);
+  }
+
+  auto begin() const { return fields_.begin(); }
+  auto end() const { return fields_.end(); }
+
+ private:
+  std::vector<Field<M>*> fields_;
+};
+
+}  // namespace dyadic

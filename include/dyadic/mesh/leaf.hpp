@@ -1,0 +1,91 @@
+#pragma once
+
+#include <bit>
+#include <cstddef>
+#include <iterator>
+
+#include <dyadic/mesh/detail/forest.hpp>
+
+namespace dyadic {
+
+/// A cell of the adapted grid. It is valid until its mesh changes or is destroyed.
+template <int Dim>
+class Leaf {
+ public:
+  int level() const { return level_; }
+  Index<Dim> index() const { return tree().index(cell_); }
+  /// Its place among the leaves, which is its row in matrices and vectors.
+  int number() const { return tree().leaf_number(cell_); }
+  Box<Dim> box() const { return tree().grid->box(level_, index()); }
+  Point<Dim> center() const { return box().center(); }
+  Point<Dim> size() const { return tree().grid->spacing[level_]; }
+  /// In an axisymmetric mesh, the volume of the whole ring.
+  double volume() const {
+    const auto& grid = *tree().grid;
+    return grid.flat_volume(level_) * (grid.curved ? grid.mean_metric(level_, index()[0]) : 1);
+  }
+
+ private:
+  friend detail::Access;
+  Leaf(const detail::Tree<Dim>& tree, std::uint64_t stamp, detail::Id cell, int level)
+      : tree_(&tree), stamp_(stamp), cell_(cell), level_(level) {}
+
+  const detail::Tree<Dim>& tree() const {
+    if (tree_->stamp != stamp_) {
+      detail::fail<MeshMismatch>("the leaf is from before the mesh changed; look it up again");
+    }
+    return *tree_;
+  }
+
+  const detail::Tree<Dim>* tree_;
+  std::uint64_t stamp_;
+  detail::Id cell_;
+  int level_;
+};
+
+namespace detail {
+
+/// The leaves of a tree in the order of their numbers; its own iterator.
+template <int Dim>
+class LeafRange {
+ public:
+  using value_type = Leaf<Dim>;
+  using difference_type = std::ptrdiff_t;
+
+  explicit LeafRange(const Tree<Dim>& tree) : tree_(&tree), stamp_(tree.stamp) { advance(); }
+
+  LeafRange begin() const { return *this; }
+  std::default_sentinel_t end() const { return {}; }
+  bool operator==(std::default_sentinel_t /*end*/) const { return left_ == 0; }
+
+  Leaf<Dim> operator*() const {
+    const Id cell = (group_ << Dim) + std::countr_zero(left_);
+    return Access::make<Leaf<Dim>>(*tree_, stamp_, cell, level_);
+  }
+  LeafRange& operator++() {
+    left_ &= left_ - 1;
+    if (left_ == 0) advance();
+    return *this;
+  }
+  void operator++(int) { ++*this; }
+
+ private:
+  void advance() {
+    if (tree_->stamp != stamp_) {
+      fail<MeshMismatch>("the mesh changed inside a loop over its leaves; adapt after the loop");
+    }
+    while (left_ == 0 && ++group_ < tree_->real_groups()) {
+      if (group_ == tree_->levels[level_].real.end) ++level_;
+      left_ = tree_->leaves[group_];
+    }
+  }
+
+  const Tree<Dim>* tree_;
+  std::uint64_t stamp_;
+  Id group_ = -1;
+  int level_ = 0;
+  unsigned left_ = 0;
+};
+
+}  // namespace detail
+}  // namespace dyadic

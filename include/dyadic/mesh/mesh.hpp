@@ -1,0 +1,104 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include <dyadic/mesh/domain.hpp>
+#include <dyadic/mesh/leaf.hpp>
+#include <dyadic/mesh/policies.hpp>
+
+namespace dyadic {
+
+/// A graded dyadic tree over each root of a domain, refined cell by cell.
+///
+/// A Mesh is a shared handle: its copies, and the fields and operators made from it, all refer to
+/// one tree and keep it alive. clone() makes an independent one. Calls that involve the same mesh
+/// must come from one thread at a time.
+template <int Dim, GeometryPolicy GeometryType = Cartesian,
+          PredictionPolicy PredictionType = PolynomialPrediction<1>>
+class Mesh {
+  static_assert(Dim >= 1 && Dim <= 3, "a mesh has 1, 2 or 3 dimensions");
+
+ public:
+  static constexpr int dim = Dim;
+  using Geometry = GeometryType;
+  using Prediction = PredictionType;
+
+  /// The uniform mesh at `options.min_level`.
+  explicit Mesh(const Domain<Dim>& domain, const MeshOptions& options = {})
+      : forest_(std::make_shared<detail::Forest<Dim>>(
+            detail::Grid<Dim>::template make<Geometry, Prediction>(domain, options))) {}
+
+  // Declared so that a move copies: a handle is never left empty.
+  Mesh(const Mesh&) = default;
+  Mesh& operator=(const Mesh&) = default;
+
+  Mesh clone() const {
+    Mesh copy = *this;
+    copy.forest_ = std::make_shared<detail::Forest<Dim>>(*forest_);
+    return copy;
+  }
+
+  /// Whether both refer to the same tree.
+  bool operator==(const Mesh&) const = default;
+
+  const Domain<Dim>& domain() const { return forest_->grid.domain; }
+  const MeshOptions& options() const { return forest_->grid.options; }
+  /// Grows whenever the leaves change.
+  std::uint64_t revision() const { return forest_->revision; }
+
+  int leaf_count() const { return forest_->tree.leaf_count; }
+  /// The deepest level that has leaves.
+  int finest_level() const { return forest_->tree.top(); }
+  double volume() const { return forest_->grid.volume(); }
+
+  Point<Dim> cell_size(int level) const {
+    if (level < 0 || level > level_limit) {
+      detail::fail<InvalidInput>("the level is ", level, "; use 0 to ", level_limit);
+    }
+    return forest_->grid.spacing[level];
+  }
+
+  /// The number of leaves on each level from 0 to the maximum.
+  std::vector<int> leaves_per_level() const {
+    const auto& tree = forest_->tree;
+    std::vector<int> counts(options().max_level + 1);
+    for (int l = 0; l <= tree.top(); ++l) {
+      const detail::Range real = tree.levels[l].real;
+      counts[l] = tree.first_leaf[real.end] - tree.first_leaf[real.begin];
+    }
+    return counts;
+  }
+
+  /// Leaves as a fraction of the cells of the uniform grid at the maximum level.
+  double compression() const {
+    return leaf_count() / detail::uniform_cells(domain(), options().max_level);
+  }
+
+  /// A range of Leaf, in the order of their numbers.
+  auto leaves() const { return detail::LeafRange<Dim>(forest_->tree); }
+
+  /// The leaf that holds `x`, in time proportional to its level.
+  Leaf<Dim> leaf_at(const Point<Dim>& x) const {
+    const auto& tree = forest_->tree;
+    Index<Dim> index;
+    for (int a = 0; a < Dim; ++a) {
+      const double cells = tree.grid->cells(tree.top(), a);
+      const double part = (x[a] - domain().lower[a]) / (domain().upper[a] - domain().lower[a]);
+      if (!(part >= -1e-12 && part <= 1 + 1e-12)) {
+        detail::fail<InvalidInput>("the point ", detail::listed(x), " lies outside the box from ",
+                                   detail::listed(domain().lower), " to ",
+                                   detail::listed(domain().upper));
+      }
+      index[a] = static_cast<int>(std::clamp(part * cells, 0.0, cells - 1));
+    }
+    const auto [cell, level] = tree.find(tree.top(), index);
+    return detail::Access::make<Leaf<Dim>>(tree, tree.stamp, cell, level);
+  }
+
+ private:
+  friend detail::Access;
+  std::shared_ptr<detail::Forest<Dim>> forest_;
+};
+
+}  // namespace dyadic
