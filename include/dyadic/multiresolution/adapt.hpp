@@ -1,0 +1,71 @@
+#pragma once
+
+#include <functional>
+#include <type_traits>
+
+#include <dyadic/multiresolution/detail/remesh.hpp>
+
+namespace dyadic {
+
+/// The level that a cell's box must reach at least. It must not ask more of a box than of one that
+/// contains it.
+template <int Dim>
+using MinLevel = std::function<int(const Box<Dim>&)>;
+
+template <int Dim>
+struct AdaptOptions {
+  /// The tolerance of the compressed representation.
+  double eta = 1e-4;
+  /// Cells kept around each significant detail, counted on its parent's level, so that a front may
+  /// move 2 `safety` of its own cells before the next adaptation.
+  int safety = 1;
+  /// Whether a level is added where details are so large that the next level's would count too.
+  bool anticipate = true;
+  /// Regions that are refined whatever the details say.
+  MinLevel<Dim> min_level{};
+};
+
+/// Adapts the mesh to the `analysed` fields, and carries them and the `carried` ones along with
+/// their integrals conserved. Any other field of the mesh falls out of date.
+///
+/// One call may remove any number of levels, and adds at most one. It costs a few passes over the
+/// leaves, and returns whether the mesh changed. If it throws, nothing has changed.
+template <class M, ScalingPolicy Scaling = MaxScaling>
+bool adapt(const M& mesh, const AdaptOptions<M::dim>& options,
+           const std::type_identity_t<FieldList<M>>& analysed,
+           const std::type_identity_t<FieldList<M>>& carried = {}, const Scaling& scaling = {}) {
+  threshold(mesh, options.eta, 0);
+  if (options.safety < 0 || options.safety > 64) {
+    detail::fail<InvalidInput>("the safety layer is ", options.safety, " cells; use 0 to 64");
+  }
+  detail::Remesh<M> remesh(mesh);
+  int number = 0;
+  for (const Field<M>* field : analysed) remesh.analyse(*field, number++, scaling);
+  for (const Field<M>* field : carried) remesh.project(*field);
+  if (options.min_level) remesh.mark_region(options.min_level);
+  // Details of a smooth field shrink by 2^(2 s + 1) a level; half of that leaves a margin.
+  const double growth = options.anticipate ? 1 << 2 * M::Prediction::half_width : 0;
+  remesh.mark_significant(options.eta, options.safety, growth);
+  if (!remesh.rebuild()) return false;
+  for (Field<M>* field : analysed) remesh.carry(*field);
+  for (Field<M>* field : carried) remesh.carry(*field);
+  return true;
+}
+
+/// Refines until every leaf has the level that `min_level` asks for, or the maximum level, and
+/// carries the fields along. No cell is removed. If the leaf budget stops it part of the way, the
+/// mesh and the fields are whole at the levels reached so far.
+template <class M>
+void refine(const M& mesh, const MinLevel<M::dim>& min_level,
+            const std::type_identity_t<FieldList<M>>& carried = {}) {
+  while (true) {
+    detail::Remesh<M> remesh(mesh);
+    for (const Field<M>* field : carried) remesh.project(*field);
+    remesh.mark_region(min_level);
+    remesh.mark_existing();
+    if (!remesh.rebuild()) return;
+    for (Field<M>* field : carried) remesh.carry(*field);
+  }
+}
+
+}  // namespace dyadic
