@@ -1,0 +1,136 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+
+#include <dyadic/operators/detail/wall_conditions.hpp>
+
+namespace dyadic::detail {
+
+/// The W cells beyond one wall face, as affine functions of the 2 W cells inside it.
+template <int W>
+struct Closure {
+  std::array<Id, W> ghosts;
+  std::array<Id, 2 * W> cells;
+  std::array<std::array<double, 2 * W>, W> weights;
+  std::array<double, W> offsets;
+};
+
+/// Ghost cells of a linear operator: the averages of the polynomial of degree 2 W that meets the
+/// wall's condition and the averages inside. The usual flux stencil then keeps its order there.
+template <int Dim, int W>
+class Ghosts {
+ public:
+  /// `conditions` has one entry for each wall face of the tree.
+  void build(const Tree<Dim>& tree, const Buffer<Condition>& conditions) {
+    closures_.reset(tree.walls.size());
+    parallel_for({0, static_cast<Id>(tree.walls.size())}, 16, [&](Id number) {
+      closures_[number] = close(tree, tree.walls[number], conditions[number]);
+    });
+  }
+
+  const Closure<W>& operator[](Id number) const { return closures_[number]; }
+
+  /// Without `with_values`, the conditions' right-hand sides count as zero.
+  void fill(Range walls, double* cells, bool with_values) const {
+    parallel_for(walls, 4, [cells, with_values, closures = closures_.data()](Id number) {
+      const Closure<W>& closure = closures[number];
+      for (int k = 0; k < W; ++k) {
+        double value = with_values ? closure.offsets[k] : 0;
+        unrolled<2 * W>([&](int j) { value += closure.weights[k][j] * cells[closure.cells[j]]; });
+        cells[closure.ghosts[k]] = value;
+      }
+    });
+  }
+
+ private:
+  /// For each ghost, the weights of `count` cells and then of the wall's value or its slope.
+  struct Extrapolation {
+    std::array<std::array<double, 2 * W + 1>, W> dirichlet{};
+    std::array<std::array<double, 2 * W + 1>, W> neumann{};
+  };
+
+  [[gnu::noinline]] static std::array<Extrapolation, 2 * W + 1> make_extrapolations() {
+    std::array<Extrapolation, 2 * W + 1> tables;
+    for (int count = 1; count <= 2 * W; ++count) {
+      for (int derivative = 0; derivative < 2; ++derivative) {
+        const auto moment = [&](int j, int degree) -> long double {
+          return j < count ? monomial_mean(-j - 1, -j, degree) : degree == derivative;
+        };
+        for (int k = 0; k < W; ++k) {
+          const auto weights = exact_weights(
+              count + 1, moment, [&](int degree) { return monomial_mean(k, k + 1, degree); });
+          auto& row = (derivative == 0 ? tables[count].dirichlet : tables[count].neumann)[k];
+          std::copy(weights.begin(), weights.end(), row.begin());
+        }
+      }
+    }
+    return tables;
+  }
+
+  static Closure<W> close(const Tree<Dim>& tree, const WallFace& face, const Condition& condition) {
+    static const auto tables = make_extrapolations();
+    const int axis = face.side >> 1;
+    const int count = std::min(2 * W, tree.grid->cells(face.level, axis));
+    Closure<W> closure{};
+    for (Id k = 0, cell = face.cell; k < W; ++k)
+      closure.ghosts[k] = cell = tree.step(cell, face.side);
+    closure.cells[0] = face.cell;
+    for (int j = 1; j < 2 * W; ++j) {
+      closure.cells[j] = j < count ? tree.step(closure.cells[j - 1], face.side ^ 1) : face.cell;
+    }
+    if (tree.grid->domain.is_symmetric(static_cast<Side>(face.side))) {
+      for (int k = 0; k < W; ++k) closure.weights[k][std::min(k, count - 1)] = 1;
+      return closure;
+    }
+    // A Robin closure is the blend of the two pure ones that meets its condition.
+    const Extrapolation& table = tables[count];
+    const double by_value = condition.alpha * table.neumann[0][count];
+    const double by_slope =
+        condition.beta / tree.grid->spacing[face.level][axis] * table.dirichlet[0][count];
+    const double blend = by_value / (by_value + by_slope);
+    for (int k = 0; k < W; ++k) {
+      for (int j = 0; j < count; ++j) {
+        closure.weights[k][j] = blend * table.dirichlet[k][j] + (1 - blend) * table.neumann[k][j];
+      }
+      closure.offsets[k] = condition.value * table.dirichlet[k][count] * table.neumann[0][count] /
+                           (by_value + by_slope);
+    }
+    return closure;
+  }
+
+  Buffer<Closure<W>> closures_;
+};
+
+/// Ghost cells of an explicit flux: the cells inside, reflected so as to meet the condition. This
+/// adds no new extremum at a Neumann wall, which limiters rely on.
+template <int W, int Dim>
+void reflect_ghosts(const Tree<Dim>& tree, const Boundary<Dim>& boundary, double* cells) {
+  const WallConditions<Dim> conditions(*tree.grid, boundary);
+  for (const WallFace& face : tree.walls) {
+    const Condition c = conditions(tree, face);
+    const int axis = face.side >> 1;
+    Id ghost = face.cell;
+    Id image = face.cell;
+    for (int k = 0; k < W; ++k) {
+      ghost = tree.step(ghost, face.side);
+      if (c.alpha == 0 && c.value == 0) {
+        cells[ghost] = cells[image];
+      } else {
+        const double slope = c.beta / ((2 * k + 1) * tree.grid->spacing[face.level][axis]);
+        cells[ghost] = (c.value + (slope - c.alpha / 2) * cells[image]) / (slope + c.alpha / 2);
+      }
+      if (k + 1 < tree.grid->cells(face.level, axis)) image = tree.step(image, face.side ^ 1);
+    }
+  }
+}
+
+template <int Dim>
+void require_half_width(const Grid<Dim>& grid, int half_width) {
+  if (half_width > std::max(2, grid.options.flux_half_width)) {
+    fail<InvalidInput>("the flux reads ", half_width, " cells on each side of a face; make the ",
+                       "mesh with the option .flux_half_width = ", half_width);
+  }
+}
+
+}  // namespace dyadic::detail

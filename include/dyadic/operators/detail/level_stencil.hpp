@@ -1,0 +1,108 @@
+#pragma once
+
+#include <array>
+
+#include <dyadic/operators/detail/coefficients.hpp>
+
+namespace dyadic::detail {
+
+/// The second-order operator on one level, as if the level were a uniform grid.
+template <class M, bool Varying>
+class LevelStencil {
+  static constexpr int dim = M::dim;
+  static constexpr int lanes = 1 << dim;
+  using Values = Pack<dim>;
+
+ public:
+  LevelStencil(const Tree<dim>& tree, const Coefficients<M>& coefficients, int level)
+      : tree_(tree),
+        neighbours_(tree.neighbours.data()),
+        absorptions_(coefficients.in_cells()),
+        absorption_(coefficients.absorption.constant) {
+    diagonal_ = absorption_;
+    for (int a = 0; a < dim; ++a) {
+      const double inverse = tree.grid->inverse_spacing[level][a];
+      coupling_[a] = inverse * inverse * (Varying ? 1 : coefficients.diffusivity.constant);
+      faces_[a] = Varying ? coefficients.on_faces(a) : nullptr;
+      diagonal_ += 2 * coupling_[a];
+    }
+  }
+
+  /// The weight of the difference across each cell's face on `Side`.
+  template <int Side>
+  Values link(Id group) const {
+    const Values weight = coupling_[Side / 2] * Faces<M>::template opening<Side>(tree_, group);
+    if constexpr (Varying)
+      return weight * shifted<Side / 2, Side % 2>(tree_, faces_[Side / 2], group);
+    return weight;
+  }
+
+  Values absorption(Id group) const {
+    return Varying ? Values::load(absorptions_, group) : Values::all(absorption_);
+  }
+
+  /// The magnitude of the diagonal; with constant coefficients, that of a Cartesian cell.
+  Values diagonal(Id group) const {
+    if constexpr (!Varying) return Values::all(diagonal_);
+    Values total = absorption(group);
+    unrolled<2 * dim>([&](auto side) { total += link<side>(group); });
+    return total;
+  }
+
+  /// Differences are taken first, so that a large constant in u adds no round-off.
+  Values apply(const double* u, Id group) const {
+    const Values own = Values::load(u, group);
+    Values total = (Values{} - absorption(group)) * own;
+    unrolled<dim>([&](auto a) {
+      const Values below = Values::load(u, neighbours_[group][2 * a]);
+      const Values above = Values::load(u, neighbours_[group][2 * a + 1]);
+      const Values down = straddle<a>(below, own) - own;
+      const Values up = straddle<a>(own, above) - own;
+      if constexpr (Varying || (M::Geometry::curved && a == 0)) {
+        total = total + link<2 * a>(group) * down + link<2 * a + 1>(group) * up;
+      } else {
+        total += coupling_[a] * (down + up);
+      }
+    });
+    return total;
+  }
+
+  /// What the faces towards finer leaves add to the operator in a phantom's parent, which lies on
+  /// this level: the finer fluxes, less the coarse one that apply() used if `replace` is set.
+  double jump_term(const double* u, Id phantom, bool replace) const {
+    const Id cell = tree_.parent[phantom];
+    double total = 0;
+    Faces<M>::for_each_jump(tree_, phantom, [&](auto side, Id low, Id high) {
+      constexpr int a = side / 2;
+      const Values above = Values::load(u, high);
+      Values fine = above - siblings<a>(Values::load(u, low));
+      if constexpr (Varying) fine = fine * Values::load(faces_[a], high);
+      double outflow =
+          (side % 2 == 0 ? -2 : 2) * Faces<M>::template coarse_mean<a>(tree_, fine, phantom);
+      if (replace) {
+        const double a_face = Varying ? faces_[a][Faces<M>::holder(tree_, cell, side)] : 1;
+        outflow -= a_face * (u[tree_.step(cell, side)] - u[cell]);
+      }
+      total += coupling_[a] * Faces<M>::template opening<side>(tree_, cell >> dim)[cell % lanes] *
+               outflow;
+    });
+    return total;
+  }
+
+ private:
+  const Tree<dim>& tree_;
+  const typename Tree<dim>::Links* neighbours_;
+  std::array<const double*, dim> faces_;
+  const double* absorptions_;
+  std::array<double, dim> coupling_;
+  double absorption_;
+  double diagonal_;
+};
+
+/// Calls `body` with std::true_type if the coefficients vary, else with std::false_type.
+template <class M, class Body>
+auto with_variation(const Coefficients<M>& coefficients, const Body& body) {
+  return coefficients.vary() ? body(std::true_type{}) : body(std::false_type{});
+}
+
+}  // namespace dyadic::detail

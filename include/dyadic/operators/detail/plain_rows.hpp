@@ -1,0 +1,190 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <numeric>
+
+#include <dyadic/operators/detail/discretisation.hpp>
+
+namespace dyadic::detail {
+
+/// Where a row's entries go.
+struct RowOutput {
+  Id* columns;
+  double* values;
+};
+
+/// Matrix rows whose stencil meets only leaves of their own level, as on a uniform grid.
+template <class M, class Flux, bool Varying>
+class PlainRows {
+  static constexpr int dim = M::dim;
+  static constexpr int lanes = 1 << dim;
+  static constexpr int half_width = Flux::weights.size() / 2;
+  using Values = Pack<dim>;
+
+ public:
+  /// Only the library's own stencils are known to have no zero weight and to span three groups.
+  static constexpr bool available =
+      std::is_same_v<Flux, SecondOrderFlux> || std::is_same_v<Flux, FourthOrderFlux>;
+  static constexpr int length = 1 + 2 * dim * half_width;
+
+  PlainRows(const Tree<dim>& tree, const Coefficients<M>& coefficients, int level)
+      : tree_(tree), stencil_(tree, coefficients, level) {
+    if constexpr (uniform && available) weigh(0);
+  }
+
+  /// Whether the group and those beside it are all leaves, in the usual order.
+  static bool is_block(const Tree<dim>& tree, Id group) {
+    unsigned common = tree.leaves[group];
+    bool ordered = true;
+    unrolled<2 * dim>([&](int side) {
+      const Id beside = tree.neighbours[group][side];
+      common &= tree.leaves[beside];
+      ordered &= side % 2 == 0 ? beside < group : beside > group;
+    });
+    return available && ordered && common == Tree<dim>::all_lanes;
+  }
+
+  /// Writes all the rows of a block from a fixed pattern, with no sorting and no branch.
+  void write_block(Id group, RowOutput out) {
+    if constexpr (!uniform) weigh(group);
+    std::array<Id, 2 * dim + 1> first;
+    unrolled<2 * dim>(
+        [&](int side) { first[side] = tree_.first_leaf[tree_.neighbours[group][side]]; });
+    first[2 * dim] = tree_.first_leaf[group];
+    const Pattern& pattern = patterns_[order_of(first)];
+    const auto* weights = reinterpret_cast<const double*>(weights_.data());
+    for (int e = 0; e < lanes * length; ++e) {
+      out.columns[e] = first[pattern[e].group] + pattern[e].lane;
+      out.values[e] = weights[pattern[e].weight];
+    }
+  }
+
+  /// The columns of a row by stencil point, if they are distinct leaves.
+  static bool find_columns(const Tree<dim>& tree, Id cell, std::array<Id, length>& columns) {
+    if constexpr (!available) return false;
+    bool plain = true;
+    columns[0] = cell;
+    unrolled<2 * dim>([&](int side) {
+      Id at = cell;
+      for (int k = 0; k < half_width; ++k) {
+        columns[point(side, k)] = at = tree.step(at, side);
+        plain &= tree.is_leaf(at);
+      }
+      // On a short periodic axis the two arms meet.
+      plain &= tree.neighbours[cell >> dim][side] != tree.neighbours[cell >> dim][side ^ 1];
+    });
+    if (!plain) return false;
+    for (Id& column : columns) column = tree.leaf_number(column);
+    return true;
+  }
+
+  void write_row(Id cell, const std::array<Id, length>& columns, RowOutput out) {
+    if constexpr (!uniform) weigh(cell >> dim);
+    for (int p = 0; p < length; ++p) {
+      int rank = 0;
+      unrolled<length>([&](int other) { rank += columns[other] < columns[p]; });
+      out.columns[rank] = columns[p];
+      out.values[rank] = weights_[p][cell % lanes];
+    }
+  }
+
+ private:
+  static constexpr bool uniform = !Varying && !M::Geometry::curved;
+
+  struct Entry {
+    std::uint8_t group;  // a side, or 2 dim for the block itself
+    std::uint8_t lane;
+    std::uint8_t weight;
+  };
+  using Pattern = std::array<Entry, static_cast<std::size_t>(lanes) * length>;
+  using Patterns = std::array<Pattern, 1 << dim * (dim - 1)>;
+
+  /// Point 0 of the stencil is its centre; this one is k + 1 cells towards `side`.
+  static constexpr int point(int side, int k) { return 1 + side * half_width + k; }
+
+  /// Names the order of the groups around a block, by comparing the low ones and the high ones.
+  static int order_of(const std::array<Id, 2 * dim + 1>& first) {
+    int order = 0;
+    for (int side = 0; side < 2 * dim; ++side) {
+      for (int other = side + 2; other < 2 * dim; other += 2) {
+        order = 2 * order + (first[side] < first[other]);
+      }
+    }
+    return order;
+  }
+
+  [[gnu::noinline]] static Patterns make_patterns() {
+    Patterns patterns{};
+    for (int code = 0; available && code < power(dim, 2 * dim); ++code) {
+      // Every ranking of the low groups and of the high groups; ties are overwritten or unused.
+      std::array<Id, 2 * dim + 1> first{};
+      for (int side = 0, digits = code; side < 2 * dim; ++side, digits /= dim) {
+        first[side] = (side % 2 == 0 ? -1 : 1) * (1 + digits % dim);
+      }
+      std::array<Id, 2 * dim + 1> sorted = first;
+      std::sort(sorted.begin(), sorted.end());
+      if (std::adjacent_find(sorted.begin(), sorted.end()) == sorted.end()) {
+        patterns[order_of(first)] = make_pattern(first);
+      }
+    }
+    return patterns;
+  }
+
+  static Pattern make_pattern(const std::array<Id, 2 * dim + 1>& first) {
+    const auto entry = [](int group, int lane, int weight) {
+      return Entry{static_cast<std::uint8_t>(group), static_cast<std::uint8_t>(lane),
+                   static_cast<std::uint8_t>(weight)};
+    };
+    Pattern pattern;
+    for (int lane = 0; lane < lanes; ++lane) {
+      Entry* row = &pattern[lane * length];
+      row[0] = entry(2 * dim, lane, lane);
+      for (int side = 0; side < 2 * dim; ++side) {
+        for (int k = 0; k < half_width; ++k) {
+          const int to = (lane >> side / 2 & 1) + (side % 2 == 0 ? -1 - k : 1 + k);
+          row[point(side, k)] =
+              entry(to == 0 || to == 1 ? 2 * dim : side, lane ^ (k % 2 == 0 ? 1 << side / 2 : 0),
+                    point(side, k) * lanes + lane);
+        }
+      }
+      std::sort(row, row + length, [&](Entry a, Entry b) {
+        return first[a.group] * lanes + a.lane < first[b.group] * lanes + b.lane;
+      });
+    }
+    return pattern;
+  }
+
+  static const Patterns& all_patterns() {
+    static const Patterns patterns = make_patterns();
+    return patterns;
+  }
+
+  static constexpr double flux_weight(int k) {
+    return k < 0 || k >= 2 * half_width ? 0 : Flux::weights[k];
+  }
+
+  /// Never inlined, so that blocks and single rows round alike.
+  [[gnu::noinline, gnu::flatten]] void weigh(Id group) {
+    weights_[0] = Values{} - stencil_.absorption(group);
+    unrolled<dim>([&](auto a) {
+      const Values low = stencil_.template link<2 * a>(group);
+      const Values high = stencil_.template link<2 * a + 1>(group);
+      const auto at = [&](int offset) {
+        return flux_weight(offset + half_width - 1) * high - flux_weight(offset + half_width) * low;
+      };
+      weights_[0] += at(0);
+      for (int k = 0; k < half_width; ++k) {
+        weights_[point(2 * a, k)] = at(-1 - k);
+        weights_[point(2 * a + 1, k)] = at(1 + k);
+      }
+    });
+  }
+
+  const Tree<dim>& tree_;
+  LevelStencil<M, Varying> stencil_;
+  const Patterns& patterns_ = all_patterns();
+  std::array<Values, length> weights_;
+};
+
+}  // namespace dyadic::detail

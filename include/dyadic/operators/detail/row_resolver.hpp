@@ -1,0 +1,247 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include <dyadic/operators/detail/plain_rows.hpp>
+
+namespace dyadic::detail {
+
+/// Finds the closure that defines a ghost cell.
+template <int Dim>
+class GhostIndex {
+ public:
+  template <int W>
+  void build(const Tree<Dim>& tree, const Ghosts<Dim, W>& ghosts) {
+    roots_end_ = tree.levels[0].real.end << Dim;
+    real_end_ = tree.real_groups() << Dim;
+    entries_.assign(roots_end_ + tree.cells() - real_end_, none);
+    for (Id number = 0; number < static_cast<Id>(tree.walls.size()); ++number) {
+      for (int k = 0; k < W; ++k) entries_[place(ghosts[number].ghosts[k])] = number * W + k;
+    }
+  }
+
+  /// The wall face's number times W plus the ghost's depth, or none if the cell is no ghost.
+  Id operator[](Id cell) const {
+    return cell >= roots_end_ && cell < real_end_ ? none : entries_[place(cell)];
+  }
+
+ private:
+  Id place(Id cell) const { return cell < roots_end_ ? cell : cell - real_end_ + roots_end_; }
+
+  Buffer<Id> entries_;
+  Id roots_end_ = 0;
+  Id real_end_ = 0;
+};
+
+/// Works out matrix rows at walls and level jumps. A row starts as weights on the cells that its
+/// fluxes read; ghosts, phantoms and refined cells then hand theirs on until only leaves hold any.
+/// Weights move a group at a time, through the transposes of the SIMD kernels.
+template <class M, class Flux>
+class RowResolver {
+  static constexpr int dim = M::dim;
+  static constexpr int lanes = 1 << dim;
+  static constexpr int half_width = Flux::weights.size() / 2;
+  using Values = Pack<dim>;
+  using Levels = Interlevel<M>;
+
+ public:
+  Buffer<Id> columns;
+  Buffer<double> values;
+
+  void start(const FluxDiscretisation<M, Flux>& form, const GhostIndex<dim>& ghost_index) {
+    form_ = &form;
+    tree_ = &form.tree();
+    ghost_index_ = &ghost_index;
+    slot_of_.assign(tree_->groups(), 0);
+    columns.reset(0);
+    values.reset(0);
+    count_ = 0;
+    for (int lane = 0; lane < lanes; ++lane) units_[lane] = Values::all(1).only(1U << lane);
+  }
+
+  /// Appends the row of a leaf to `columns` and `values`, and returns its length.
+  [[gnu::noinline, gnu::flatten]] int resolve(Id cell, int level) {
+    const Coefficients<M>& c = form_->coefficients;
+    add_group(cell >> dim,
+              -(c.vary() ? c.in_cells()[cell] : c.absorption.constant) * units_[cell % lanes]);
+    unrolled<2 * dim>([&](auto side) { add_face<side>(cell, level); });
+    for (int slot = 0, end = count_; slot < end; ++slot) {
+      const Id group = groups_[slot];
+      if (group < tree_->real_groups()) continue;
+      Levels::spread(*tree_, tree_->rule[group], Levels::window_of(*tree_, group),
+                     Values(weights_[slot]),
+                     [this](Id source, const Values& weights) { add_group(source, weights); });
+    }
+    if (level <= 1 && !tree_->aliases.empty()) merge_aliases();
+    for (int slot = 0, end = count_; slot < end; ++slot) {
+      if (tree_->refined[groups_[slot]] != 0) hand_down(groups_[slot], Values(weights_[slot]));
+    }
+    return emit(std::abs(weights_[0][cell % lanes]));
+  }
+
+ private:
+  void add_group(Id group, const Values& weights) {
+    int& slot = slot_of_[group];
+    if (slot != 0) {
+      weights_[slot - 1] += weights;
+      return;
+    }
+    if (count_ == static_cast<int>(groups_.size())) grow();
+    groups_[count_] = group;
+    weights_[count_] = weights;
+    slot = ++count_;
+  }
+
+  [[gnu::noinline]] void grow() {
+    groups_.resize(2 * count_ + 64);
+    weights_.resize(groups_.size());
+    order_.resize(groups_.size());
+  }
+
+  void add_cell(Id cell, double weight) {
+    const Id entry = (*ghost_index_)[cell];
+    if (entry == none) return add_group(cell >> dim, weight * units_[cell % lanes]);
+    const auto& closure = form_->flux_ghosts()[entry / half_width];
+    for (int j = 0; j < 2 * half_width; ++j) {
+      const Id inside = closure.cells[j];
+      add_group(inside >> dim,
+                weight * closure.weights[entry % half_width][j] * units_[inside % lanes]);
+    }
+  }
+
+  /// The cell itself, or the root that it is an alias of.
+  Id original(Id cell, int level) const {
+    if (level > 0 || tree_->aliases.empty() || (*ghost_index_)[cell] != none) return cell;
+    Index<dim> index = tree_->index(cell);
+    for (int a = 0; a < dim; ++a) index[a] = tree_->grid->fold(0, a, index[a]);
+    return tree_->root_cell(index);
+  }
+
+  template <int Side>
+  void add_face(Id cell, int level) {
+    constexpr int axis = Side / 2;
+    const Coefficients<M>& c = form_->coefficients;
+    const double inverse = tree_->grid->inverse_spacing[level][axis];
+    double factor = (Side % 2 == 0 ? -inverse : inverse) * inverse *
+                    (c.vary() ? 1 : c.diffusivity.constant) *
+                    Faces<M>::template opening<Side>(*tree_, cell >> dim)[cell % lanes];
+    if (!tree_->is_refined(original(tree_->step(cell, Side), level))) {
+      const Id above = Faces<M>::holder(*tree_, cell, Side);
+      if (c.vary()) factor *= c.on_faces(axis)[above];
+      for (int k = 0; k < 2 * half_width; ++k) {
+        add_cell(tree_->walk(above, axis, k - half_width), factor * Flux::weights[k]);
+      }
+      return;
+    }
+    // The face is the mean of the finer faces between this leaf's phantoms and the real group.
+    const Id phantom = tree_->children[cell];
+    const Id high = Side % 2 == 0 ? phantom : tree_->neighbours[phantom][Side];
+    Values faces = 2 * factor * Faces<M>::template shares<axis>(*tree_, phantom);
+    if (c.vary()) faces = faces * Values::load(c.on_faces(axis), high).only(low_lanes<dim>(axis));
+    unrolled<2 * half_width>([&](auto k) {
+      constexpr int offset = k - half_width;
+      const Id group = group_along<axis, (offset >> 1)>(*tree_, high);
+      const Values weights = Flux::weights[k] * (offset % 2 == 0 ? faces : siblings<axis>(faces));
+      if (half_width <= 2 || tree_->parent[group] != none) return add_group(group, weights);
+      for (int lane = 0; lane < lanes; ++lane) {
+        if (weights[lane] != 0) add_cell(group * lanes + lane, weights[lane]);
+      }
+    });
+  }
+
+  [[gnu::noinline]] void merge_aliases() {
+    for (int slot = 0, end = count_; slot < end; ++slot) {
+      const Id group = groups_[slot];
+      if (group >= tree_->levels[0].real.end) continue;
+      for_each_bit(Tree<dim>::all_lanes & ~(tree_->leaves[group] | tree_->refined[group]),
+                   [&](int lane) {
+                     const double weight = weights_[slot][lane];
+                     if (weight != 0) add_cell(original(group * lanes + lane, 0), weight);
+                   });
+    }
+  }
+
+  /// Passes the weights of refined cells on to the leaves under them.
+  void hand_down(Id group, const Values& weights) {
+    for_each_bit(tree_->refined[group] & above(magnitude(weights), 0), [&](int lane) {
+      const Id child = tree_->children[group * lanes + lane];
+      const Values shares = weights[lane] * Levels::shares(*tree_, child);
+      if (tree_->refined[child] == 0) return add_group(child, shares);
+      add_group(child, shares.only(tree_->leaves[child]));
+      hand_down_deeper(child, shares);
+    });
+  }
+  [[gnu::noinline]] void hand_down_deeper(Id group, const Values& weights) {
+    hand_down(group, weights);
+  }
+
+  /// Writes the leaves' weights in order, without those that cancelled to round-off.
+  int emit(double diagonal) {
+    const std::size_t start = columns.size();
+    columns.resize(start + count_ * lanes);
+    values.resize(start + count_ * lanes);
+    const Id* groups = groups_.data();
+    const int count = count_;
+    // Counting the smaller groups vectorises, and beats a sort that mispredicts.
+    const int padded = (count + 15) / 16 * 16;
+    std::fill(groups_.data() + count, groups_.data() + padded, std::numeric_limits<Id>::max());
+    for (int slot = 0; slot < count; ++slot) {
+      int rank = 0;
+      for (int other = 0; other < padded; ++other) rank += groups[other] < groups[slot];
+      order_[rank] = slot;
+      slot_of_[groups[slot]] = 0;
+    }
+    std::size_t end = start;
+    for (int rank = 0; rank < count && groups[order_[rank]] < tree_->real_groups(); ++rank) {
+      const Id group = groups[order_[rank]];
+      const Values& weights = weights_[order_[rank]];
+      const unsigned leaves = tree_->leaves[group];
+      const unsigned kept = leaves & above(magnitude(weights), negligible * diagonal);
+      append_lanes(weights, kept, leaves, tree_->first_leaf[group], &columns[end], &values[end]);
+      end += std::popcount(kept);
+    }
+    columns.resize(end);
+    values.resize(end);
+    count_ = 0;
+    return static_cast<int>(end - start);
+  }
+
+  /// Writes the `kept` lanes and their leaf numbers, and may write a group's worth of entries.
+  static void append_lanes(const Values& weights, unsigned kept, unsigned leaves, Id number,
+                           Id* out_columns, double* out_values) {
+#if defined(__AVX512VL__) && defined(__BMI2__)
+    if constexpr (dim == 3) {
+      const __m256i numbers = _mm256_setr_epi32(number, number + 1, number + 2, number + 3,
+                                                number + 4, number + 5, number + 6, number + 7);
+      _mm256_storeu_epi32(out_columns,
+                          _mm256_maskz_compress_epi32(_pext_u32(kept, leaves), numbers));
+      _mm512_storeu_pd(out_values, _mm512_maskz_compress_pd(kept, weights.part[0]));
+      return;
+    }
+#endif
+    int at = 0;
+    unrolled<lanes>([&](int lane) {
+      out_columns[at] = number;
+      out_values[at] = weights[lane];
+      at += kept >> lane & 1;
+      number += leaves >> lane & 1;
+    });
+  }
+
+  static constexpr double negligible = 2 * std::numeric_limits<double>::epsilon();
+
+  const FluxDiscretisation<M, Flux>* form_ = nullptr;
+  const Tree<dim>* tree_ = nullptr;
+  const GhostIndex<dim>* ghost_index_ = nullptr;
+  std::array<Values, lanes> units_;
+  // The groups of the row at hand, each in a slot.
+  Buffer<int> slot_of_;  // by group: its slot plus one, or zero
+  Buffer<Id> groups_;
+  Buffer<Values> weights_;
+  Buffer<int> order_;
+  int count_ = 0;
+};
+
+}  // namespace dyadic::detail

@@ -1,0 +1,139 @@
+#pragma once
+
+#include <cmath>
+#include <type_traits>
+
+#include <dyadic/operators/detail/discretisation.hpp>
+#include <dyadic/operators/face_fluxes.hpp>
+
+namespace dyadic {
+
+/// The operator div(a grad u) - b u on the leaves of a mesh, with its boundary conditions.
+/// It starts as the Laplacian, a = 1 and b = 0, and follows the mesh as that adapts.
+///
+/// Each face's flux is computed on the finer side's level, with missing cells predicted, and given
+/// to both sides (Duarte, Bonaventura, Massot and Bourdon, J. Comput. Phys. 289, 2015).
+template <class M, FluxPolicy FluxType = SecondOrderFlux>
+class Elliptic {
+ public:
+  using MeshType = M;
+  using Flux = FluxType;
+  using Sides = Boundary<M::dim>;
+
+  Elliptic(const M& mesh, Sides boundary, Flux /*flux*/ = {})
+      : internals_(mesh, std::move(boundary)) {
+    detail::require_half_width(*internals_.tree().grid, internals_.half_width);
+    double total = 0;
+    double slope = 0;
+    for (std::size_t k = 0; k < Flux::weights.size(); ++k) {
+      total += Flux::weights[k];
+      slope += Flux::weights[k] * static_cast<double>(k);
+    }
+    if (!(std::abs(total) < 1e-13 && std::abs(slope - 1) < 1e-12)) {
+      detail::fail<InvalidInput>("the flux stencil gives the gradient ", total,
+                                 " for a constant and ", slope,
+                                 " for a unit slope; its weights must give 0 and 1");
+    }
+  }
+
+  const M& mesh() const { return internals_.mesh; }
+  const Sides& boundary() const { return internals_.boundary; }
+
+  void set_boundary(Sides boundary) {
+    static_cast<void>(detail::WallConditions<M::dim>(*internals_.tree().grid, boundary));
+    change().boundary = std::move(boundary);
+  }
+
+  /// Sets a, which must be positive.
+  void set_diffusivity(double a) {
+    if (!(a > 0) || !std::isfinite(a)) {
+      detail::fail<InvalidInput>("the diffusivity a is ", a, "; it must be positive and finite");
+    }
+    change().coefficients.diffusivity = {a};
+  }
+  /// Sets b, which must not be negative.
+  void set_absorption(double b) {
+    if (!(b >= 0) || !std::isfinite(b)) {
+      detail::fail<InvalidInput>("the absorption b is ", b,
+                                 "; it must be finite and at least zero");
+    }
+    change().coefficients.absorption = {b};
+  }
+
+  // A field is kept by reference, and read and checked anew in each call. It must outlive the
+  // operator, and be carried when the mesh adapts. Faces take the harmonic mean of a.
+  void set_diffusivity(const Field<M>& a) { change().coefficients.diffusivity = {0, &a}; }
+  void set_absorption(const Field<M>& b) { change().coefficients.absorption = {0, &b}; }
+  /// Adds `factor` times `other`, extrapolated to the wall, to the value of every wall's condition.
+  void couple_walls(double factor, const Field<M>& other) {
+    internals_.wall_coupling = {factor, &other};
+  }
+
+  void set_diffusivity(const Field<M>&&) = delete;
+  void set_absorption(const Field<M>&&) = delete;
+  void couple_walls(double, const Field<M>&&) = delete;
+
+  /// Sets `result` to the operator applied to `u`, boundary values included, without a matrix.
+  void apply(const Field<M>& u, Field<M>& result) const {
+    double* cells = detail::cells_of(u, mesh());
+    if (&u == &result) {
+      detail::fail<InvalidInput>(
+          "apply() cannot overwrite its input; pass another field for the result");
+    }
+    internals_.prepare();
+    internals_.leaf_residual(cells, nullptr, detail::renewed_cells_of(result, mesh()), true);
+    dyadic::transform(
+        result, [](double value) { return -value; }, result);
+  }
+  Field<M> operator()(const Field<M>& u) const {
+    Field<M> result(mesh());
+    apply(u, result);
+    return result;
+  }
+
+  /// f less the boundary's contribution: the operator gives f where the matrix gives this.
+  Field<M> right_hand_side(const Field<M>& f) const {
+    const Field<M> zero(mesh());
+    Field<M> result(mesh());
+    internals_.prepare();
+    internals_.leaf_residual(detail::cells_of(zero), detail::cells_of(f, mesh()),
+                             detail::cells_of(result), true);
+    return result;
+  }
+
+  /// Whether u is fixed only up to a constant: no wall fixes its value, and b is zero.
+  bool is_singular() const {
+    internals_.prepare();
+    return internals_.is_singular();
+  }
+
+  /// Sets `result` to the normal component of grad u on every face.
+  void gradient(const Field<M>& u, FaceField<M>& result) const { differentiate(u, result, false); }
+  /// Sets `result` to a grad u, whose divergence is the operator's first term.
+  void flux(const Field<M>& u, FaceField<M>& result) const { differentiate(u, result, true); }
+
+  /// The cell averages of grad u, to second order.
+  Fields<M, M::dim> cell_gradient(const Field<M>& u) const {
+    FaceField<M> faces(mesh());
+    gradient(u, faces);
+    return cell_vector(faces);
+  }
+
+ private:
+  friend detail::Access;
+
+  auto& change() {
+    internals_.version = detail::next_stamp();
+    return internals_;
+  }
+
+  void differentiate(const Field<M>& u, FaceField<M>& result, bool weighted) const {
+    double* cells = detail::cells_of(u, mesh());
+    internals_.prepare();
+    internals_.differentiate(cells, detail::renewed_cells_of(result, mesh()), weighted, true);
+  }
+
+  mutable detail::FluxDiscretisation<M, Flux> internals_;
+};
+
+}  // namespace dyadic

@@ -1,0 +1,241 @@
+#pragma once
+
+#include <array>
+#include <tuple>
+
+#include <dyadic/mesh/face_field.hpp>
+#include <dyadic/mesh/transform.hpp>
+#include <dyadic/operators/detail/faces.hpp>
+#include <dyadic/operators/detail/ghosts.hpp>
+
+namespace dyadic {
+
+/// A field's averages in the W cells on each side of a face, all on the finer side's level.
+template <int W>
+struct Stencil {
+  std::array<double, 2 * static_cast<std::size_t>(W)> cells;
+
+  /// u[0] lies just below the face and u[1] just above it; `i` runs from 1 - W to W.
+  double operator[](int i) const { return cells[i + W - 1]; }
+  /// The second-order value on the face.
+  double mean() const { return 0.5 * (cells[W - 1] + cells[W]); }
+  /// u[1] - u[0].
+  double difference() const { return cells[W] - cells[W - 1]; }
+};
+
+/// The face that a flux function is asked about.
+struct Face {
+  int axis;              ///< of its normal
+  double width;          ///< of the cells beside it, along the normal
+  double inverse_width;  ///< to spare a division
+};
+
+namespace detail {
+
+template <int W, class M>
+struct StencilInput {
+  using MeshType = M;
+  const Field<M>& field;
+  const Boundary<M::dim>& boundary;
+  const M& mesh() const { return field.mesh(); }
+};
+
+// A face source has `rows` arrays of scratch space. gather() prepares a run, and returns the
+// function that gives the argument for face i of it.
+
+template <int W, int Dim>
+struct StencilSource {
+  static constexpr int rows = 2 * W;
+  const Tree<Dim>* tree;
+  const double* cells;
+
+  template <int Axis>
+  auto gather(Run run, double (*scratch)[run_cells]) const {
+    for (Id group = run.begin; group < run.end; ++group) {
+      unrolled<rows>([&](auto k) {
+        if (k != W) shifted<Axis, k - W>(*tree, cells, group).store(scratch[k], group - run.begin);
+      });
+    }
+    return [scratch, own = cells + (std::int64_t{run.begin} << Dim)](int i) {
+      Stencil<W> stencil;
+      unrolled<rows>([&](int k) { stencil.cells[k] = k == W ? own[i] : scratch[k][i]; });
+      return stencil;
+    };
+  }
+};
+
+template <int Dim>
+struct StoredSource {
+  static constexpr int rows = 1;
+  const double* faces;
+  std::size_t stride;
+
+  template <int Axis>
+  auto gather(Run run, double (* /*scratch*/)[run_cells]) const {
+    return
+        [own = faces + Axis * stride + (std::int64_t{run.begin} << Dim)](int i) { return own[i]; };
+  }
+};
+
+template <class M>
+struct FaceCenters {
+  using MeshType = M;
+  static constexpr int rows = M::dim;
+  M owner;
+  const M& mesh() const { return owner; }
+
+  template <int Axis>
+  auto gather(Run run, double (*scratch)[run_cells]) const {
+    const auto& tree = tree_of(owner);
+    for (int i = 0; i < (run.end - run.begin) << M::dim; ++i) {
+      const Index<M::dim> index = tree.index((run.begin << M::dim) + i);
+      for (int a = 0; a < M::dim; ++a) {
+        // Faces of ghosts are pulled inside, so that the user's function never sees a point beyond.
+        scratch[a][i] =
+            std::clamp(tree.grid->coordinate(run.level, a, index[a] + (a == Axis ? 0 : 0.5)),
+                       tree.grid->domain.lower[a], tree.grid->domain.upper[a]);
+      }
+    }
+    return [scratch](int i) {
+      Point<M::dim> x;
+      unrolled<M::dim>([&](int a) { x[a] = scratch[a][i]; });
+      return x;
+    };
+  }
+};
+
+template <int W, class M>
+StencilSource<W, M::dim> face_source(const StencilInput<W, M>& input, const M& mesh) {
+  const auto& tree = tree_of(mesh);
+  double* cells = cells_of(input.field, mesh);
+  require_half_width(*tree.grid, W);
+  Interlevel<M>::complete(tree, cells, tree.top(), input.field.is_nonnegative());
+  reflect_ghosts<W>(tree, input.boundary, cells);
+  return {&tree, cells};
+}
+
+template <class M>
+StoredSource<M::dim> face_source(const FaceField<M>& faces, const M& mesh) {
+  return {cells_of(faces, mesh), tree_of(mesh).cells()};
+}
+
+template <class M>
+FaceCenters<M> face_source(const FaceCenters<M>& /*centers*/, const M& mesh) {
+  return {mesh};
+}
+
+template <class Source>
+struct FaceScratch {
+  alignas(64) double rows[Source::rows][run_cells];
+};
+
+template <class M, std::size_t Outputs, class Function, class... Sources>
+void evaluate_faces(const Tree<M::dim>& tree, const std::array<double*, Outputs>& targets,
+                    const Function& function, const Sources&... sources) {
+  in_parallel(tree.leaf_count, [&tree, &function, targets, sources...](Share share) {
+    const auto with_scratch = [&](FaceScratch<Sources>&&... scratch) {
+      Faces<M>::for_each_run(tree, share, [&](Run run) {
+        unrolled<M::dim>([&](auto a) {
+          const Face face{a, tree.grid->spacing[run.level][a],
+                          tree.grid->inverse_spacing[run.level][a]};
+          const auto evaluate = [&](const auto&... argument) {
+            store_each(targets, a * tree.cells() + (std::int64_t{run.begin} << M::dim),
+                       (run.end - run.begin) << M::dim,
+                       [&](int i) { return function(face, argument(i)...); });
+          };
+          evaluate(sources.template gather<a>(run, scratch.rows)...);
+        });
+      });
+    };
+    with_scratch(FaceScratch<Sources>{}...);
+  });
+  for (double* faces : targets) Faces<M>::match_jumps(tree, faces);
+}
+
+}  // namespace detail
+
+/// An input of transform_faces() that arrives as a Stencil<W>. Beyond a wall, the cells inside are
+/// reflected so as to meet `boundary`. Use it within the expression that makes it, and give each
+/// field one boundary per call.
+template <int W, class M>
+auto stencil(const Field<M>& field, const std::type_identity_t<Boundary<M::dim>>& boundary) {
+  static_assert(W >= 1, "a stencil has at least one cell on each side of the face");
+  return detail::StencilInput<W, M>{field, boundary};
+}
+
+/// An input of transform_faces() that arrives as the Point at the face's centre.
+template <class M>
+auto face_centers(const M& mesh) {
+  return detail::FaceCenters<M>{mesh};
+}
+
+/// Sets `output = function(face, inputs...)` on every face, threaded and vectorised.
+///
+/// An input is a stencil(), face_centers(), or a FaceField, which arrives as a number. Each face is
+/// computed on its finer side's level and given to both sides, so any flux is conservative.
+/// Several outputs and the demands on the function are as in transform().
+template <class Output, class Function, class First, class... Rest>
+void transform_faces(Output&& output, const Function& function, const First& first,
+                     const Rest&... rest) {
+  using M = typename First::MeshType;
+  const M& mesh = first.mesh();
+  const std::tuple sources{detail::face_source(first, mesh), detail::face_source(rest, mesh)...};
+  const auto targets = detail::targets_of(detail::as_tuple(output), mesh);
+  std::apply(
+      [&](const auto&... each) {
+        detail::evaluate_faces<M>(detail::tree_of(mesh), targets, function, each...);
+      },
+      sources);
+}
+
+/// A view, for transform() and the reductions, of each leaf's net outflow over its volume.
+template <class M>
+auto divergence(const FaceField<M>& flux) {
+  return detail::make_view(flux.mesh(), [&flux] {
+    const auto* tree = &detail::tree_of(flux.mesh());
+    return detail::pack_source([tree, faces = detail::cells_of(flux), stride = tree->cells()](
+                                   detail::Id group, int level) {
+      return detail::Faces<M>::divergence(*tree, faces, stride, group, level);
+    });
+  });
+}
+
+/// A view of the value on one side of each leaf.
+template <class M>
+auto on_side(const FaceField<M>& faces, Side side) {
+  const int number = static_cast<int>(side);
+  detail::check_axis(number / 2, M::dim);
+  return detail::make_view(faces.mesh(), [&faces, number] {
+    const auto* tree = &detail::tree_of(faces.mesh());
+    const double* along = detail::cells_of(faces) + number / 2 * tree->cells();
+    return [=](detail::Run run, double* scratch) -> const double* {
+      if (number % 2 == 0) return along + (std::int64_t{run.begin} << M::dim);
+      detail::unrolled<M::dim>([&](auto a) {
+        if (a != number / 2) return;
+        for (detail::Id group = run.begin; group < run.end; ++group) {
+          detail::shifted<a, 1>(*tree, along, group).store(scratch, group - run.begin);
+        }
+      });
+      return scratch;
+    };
+  });
+}
+
+template <class M>
+auto divergence(const FaceField<M>&& flux) = delete;
+template <class M>
+auto on_side(const FaceField<M>&& faces, Side side) = delete;
+
+/// The vector in the cells whose normal components are `faces`: the mean of opposite faces.
+template <class M>
+Fields<M, M::dim> cell_vector(const FaceField<M>& faces) {
+  auto vector = make_fields<M::dim>(faces.mesh());
+  for (int a = 0; a < M::dim; ++a) {
+    dyadic::transform(
+        vector[a], [](double low, double high) { return 0.5 * (low + high); },
+        on_side(faces, static_cast<Side>(2 * a)), on_side(faces, static_cast<Side>(2 * a + 1)));
+  }
+  return vector;
+}
+
+}  // namespace dyadic

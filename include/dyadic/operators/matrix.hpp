@@ -1,0 +1,109 @@
+#pragma once
+
+#include <optional>
+#include <span>
+
+#include <Eigen/SparseCore>
+
+#include <dyadic/operators/detail/assembler.hpp>
+#include <dyadic/operators/elliptic.hpp>
+
+namespace dyadic {
+
+/// The rows from `begin` up to, but not including, `end`.
+struct RowRange {
+  int begin = 0;
+  int end = 0;
+};
+
+/// An Elliptic operator as a sparse matrix on the leaves, in sorted CSR with no stored zeros.
+///
+/// Rows and columns follow Leaf::number(). Rows are per unit volume, so the diagonal is negative,
+/// and the matrix is not symmetric where levels meet. Boundary values are left out: see
+/// Elliptic::right_hand_side(). Once the mesh changes, reading the matrix throws MeshMismatch until
+/// it is updated. Views of it last until then too.
+template <class Operator>
+class Matrix {
+ public:
+  using MeshType = typename Operator::MeshType;
+  using EigenView = Eigen::Map<const Eigen::SparseMatrix<double, Eigen::RowMajor, int>>;
+
+  /// Assembles all rows, or only some, as one rank of a parallel solver would.
+  explicit Matrix(const Operator& op, std::optional<RowRange> rows = {}) : mesh_(op.mesh()) {
+    Assembler assembler;
+    assemble(op, rows, assembler);
+  }
+
+  /// Follows the operator and its mesh, reusing memory, with the same result as a new assembly.
+  /// After a single change of mesh, rows that the change did not touch are only renumbered, if
+  /// coefficients and conditions are constants and all rows are held. Returns whether it changed.
+  bool update(const Operator& op, std::optional<RowRange> rows = {}) {
+    if (op.mesh() != mesh_) {
+      detail::fail<MeshMismatch>("the operator belongs to another mesh; make a new Matrix from it");
+    }
+    return assemble(op, rows, assembler_);
+  }
+
+  const MeshType& mesh() const { return mesh_; }
+  bool is_current() const { return stamp_ == detail::tree_of(mesh_).stamp; }
+  RowRange row_range() const { return current(), rows_; }
+  int rows() const { return static_cast<int>(current().offsets.size()) - 1; }
+  int cols() const { return current(), mesh_.leaf_count(); }
+  int nonzeros() const { return static_cast<int>(current().values.size()); }
+
+  /// Row `row_range().begin + i` has the entries from `row_offsets()[i]` up to the next offset.
+  std::span<const int> row_offsets() const { return current().offsets; }
+  std::span<const int> columns() const { return current().columns; }
+  std::span<const double> values() const { return current().values; }
+
+  /// The matrix as Eigen sees it, without a copy.
+  EigenView eigen() const {
+    return {
+        rows(), cols(), nonzeros(), csr_.offsets.data(), csr_.columns.data(), csr_.values.data()};
+  }
+
+ private:
+  using Assembler = detail::Assembler<MeshType, typename Operator::Flux>;
+
+  const detail::Csr& current() const {
+    if (!is_current()) {
+      detail::fail<MeshMismatch>("the matrix is from before the mesh changed; call update() on it");
+    }
+    return csr_;
+  }
+
+  bool assemble(const Operator& op, std::optional<RowRange> wanted, Assembler& assembler) {
+    auto& form = detail::Access::internals(op);
+    const auto& tree = form.tree();
+    const RowRange rows = wanted.value_or(RowRange{0, tree.leaf_count});
+    if (rows.begin < 0 || rows.begin > rows.end || rows.end > tree.leaf_count) {
+      detail::fail<InvalidInput>("the rows run from ", rows.begin, " to ", rows.end,
+                                 "; they must lie between 0 and ", tree.leaf_count);
+    }
+    const bool same_settings = version_ == form.version && !form.is_volatile();
+    if (same_settings && is_current() && rows.begin == rows_.begin && rows.end == rows_.end)
+      return false;
+    form.prepare();
+    const bool renumber =
+        same_settings && whole_ && stamp_.value != 0 && stamp_ == tree.origin_stamp;
+    stamp_ = 0;
+    if (renumber) std::swap(csr_, spare_);
+    assembler.assemble(form, {rows.begin, rows.end}, renumber ? &spare_ : nullptr, csr_);
+    stamp_ = tree.stamp;
+    version_ = form.version;
+    rows_ = rows;
+    whole_ = rows.end - rows.begin == tree.leaf_count;
+    return true;
+  }
+
+  MeshType mesh_;
+  detail::Csr csr_;
+  detail::Csr spare_;
+  Assembler assembler_;  // holds memory only once update() has run
+  RowRange rows_;
+  bool whole_ = false;
+  detail::Stamp stamp_;
+  std::uint64_t version_ = 0;
+};
+
+}  // namespace dyadic
