@@ -1,0 +1,77 @@
+#pragma once
+
+#include <cmath>
+#include <functional>
+
+#include <dyadic/mesh/detail/tree.hpp>
+
+namespace dyadic::detail {
+
+/// Vector operations on the leaves of cell arrays.
+template <class M>
+struct LeafAlgebra {
+  static constexpr int dim = M::dim;
+  using Values = Pack<dim>;
+  const Tree<dim>& tree;
+
+  /// The volume-weighted mean of `value(group, level)`.
+  template <class Value>
+  double mean(const Value& value) const {
+    const auto partial = [&t = tree, value](Share share) {
+      Values total{};
+      t.for_each_leaf_run(share, [&](Run run) {
+        Values part{};
+        for (Id group = run.begin; group < run.end; ++group) {
+          Values values = value(group, run.level);
+          if constexpr (M::Geometry::curved) values = values * t.metric(group).mean;
+          part += values.only(t.leaves[group]);
+        }
+        total += t.grid->flat_volume(run.level) * part;
+      });
+      return sum(total);
+    };
+    return parallel_reduce(tree.leaf_count, partial, std::plus{}) / tree.grid->volume();
+  }
+
+  /// The mean of (scale x) (scale y). The scale keeps the product within range.
+  double dot(const double* x, const double* y, double scale) const {
+    return mean([=](Id group, int /*level*/) {
+      return (scale * Values::load(x, group)) * (scale * Values::load(y, group));
+    });
+  }
+
+  double mean_of(const double* x) const {
+    return mean([=](Id group, int /*level*/) { return Values::load(x, group); });
+  }
+
+  double mean_magnitude(const double* x) const {
+    return mean([=](Id group, int /*level*/) { return magnitude(Values::load(x, group)); });
+  }
+
+  template <class Value>
+  void assign(double* x, const Value& value) const {
+    in_parallel(tree.leaf_count, [&t = tree, x, value](Share share) {
+      t.for_each_leaf_group(share, [&](Id group, int /*level*/) { value(group).store(x, group); });
+    });
+  }
+
+  void zero(double* x) const {
+    assign(x, [](Id /*group*/) { return Values{}; });
+  }
+  void copy(double* x, const double* y) const {
+    assign(x, [=](Id group) { return Values::load(y, group); });
+  }
+  /// x += factor y.
+  void add(double* x, double factor, const double* y) const {
+    assign(x, [=](Id group) { return Values::load(x, group) + factor * Values::load(y, group); });
+  }
+
+  /// Subtracts the mean of x, and returns it.
+  double center(double* x) const {
+    const double offset = mean_of(x);
+    assign(x, [=](Id group) { return Values::load(x, group) - Values::all(offset); });
+    return offset;
+  }
+};
+
+}  // namespace dyadic::detail

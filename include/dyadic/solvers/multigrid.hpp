@@ -1,0 +1,159 @@
+#pragma once
+
+#include <span>
+
+#include <dyadic/solvers/detail/conjugate_residuals.hpp>
+#include <dyadic/solvers/detail/monitor.hpp>
+#include <dyadic/solvers/detail/v_cycle.hpp>
+
+namespace dyadic {
+
+struct MultigridOptions {
+  /// Smoothing before and after the coarse correction: 2 gives a V(2,2) cycle. A sweep is two
+  /// passes over the cells, as a red-black sweep is, and more on oblong cells.
+  int sweeps = 2;
+};
+
+/// The default solver: geometric multigrid on the tree itself, without a matrix.
+///
+/// It solves the same system as the assembled matrix, in time and memory proportional to the
+/// leaves. A zero first guess starts with a full-multigrid pass. Cycles are combined by a Krylov
+/// method where they would be slow alone: with varying coefficients or a wider flux.
+template <class Operator>
+class Multigrid {
+ public:
+  using MeshType = typename Operator::MeshType;
+
+  explicit Multigrid(const Operator& op, const SolveOptions& options = {},
+                     const MultigridOptions& tuning = {})
+      : operator_(&op), options_(options), tuning_(tuning), cycle_(form()) {
+    detail::validate(options);
+    if (tuning.sweeps < 1 || tuning.sweeps > 16) {
+      detail::fail<InvalidInput>("the multigrid's sweeps are ", tuning.sweeps, "; use 1 to 16");
+    }
+  }
+  explicit Multigrid(const Operator&&, const SolveOptions& = {},
+                     const MultigridOptions& = {}) = delete;
+
+  SolveOptions& options() { return options_; }
+
+  /// See LinearSolver. An iteration is a V-cycle, or the full-multigrid pass.
+  SolveReport solve(Field<MeshType>& u, const Field<MeshType>& f) {
+    detail::Monitor monitor(*operator_, u, f, options_);
+    cycle_.prepare(tuning_.sweeps);
+    double* cells = detail::cells_of(u);
+    int iterations = 0;
+    if (monitor.is_cold() && !monitor.is_trivial()) {
+      climb(cells, detail::cells_of(f), monitor.residual());
+      ++iterations;
+    }
+    bool accelerated = !form().is_second_order || form().coefficients.vary();
+    krylov_.restart();
+    for (int cycles = 0; !monitor.is_done(iterations); ++cycles, ++iterations) {
+      accelerated |= cycles > 1 && monitor.rate() > 0.4;
+      if (accelerated) {
+        accelerate(cells, monitor);
+      } else {
+        algebra().add(cells, 1, cycle_.correct(monitor.residual(), top()));
+      }
+    }
+    return monitor.finish();
+  }
+
+  /// Sets `u` by one full-multigrid pass, with no test of the residual. For the second-order flux
+  /// and smooth coefficients, its error is about the discretisation's.
+  void full_multigrid(Field<MeshType>& u, const Field<MeshType>& f) {
+    double* source = detail::cells_of(f, mesh());
+    if (&u == &f) detail::fail<InvalidInput>("the solution and the source are one field; pass two");
+    detail::require_finite(f, algebra().mean_magnitude(source), "the source");
+    prepare();
+    double* cells = detail::renewed_cells_of(u, mesh());
+    climb(cells, source, scratch());
+    if (form().is_singular()) algebra().center(cells);
+  }
+
+  /// Improves `u` by one V-cycle, with no test of the residual.
+  void v_cycle(Field<MeshType>& u, const Field<MeshType>& f) {
+    double* cells = detail::cells_of(u, mesh());
+    prepare();
+    double* r = scratch();
+    form().leaf_residual(cells, detail::cells_of(f, mesh()), r, true);
+    if (form().is_singular()) algebra().center(r);
+    algebra().add(cells, 1, cycle_.correct(r, top()));
+  }
+
+  /// One V-cycle as a linear preconditioner for the assembled matrix A: `correction` approximates
+  /// the inverse of A times `residual`. Both are in the order of the leaves, and may be the same.
+  void precondition(std::span<const double> residual, std::span<double> correction) {
+    prepare();
+    double* r = scratch();
+    detail::pair_leaves(form().tree(), residual.size(),
+                        [=](auto cell, auto row) { r[cell] = residual[row]; });
+    if (form().is_singular()) algebra().center(r);
+    const double* e = cycle_.correct(r, top());
+    detail::pair_leaves(form().tree(), correction.size(),
+                        [=](auto cell, auto row) { correction[row] = e[cell]; });
+  }
+
+ private:
+  using Levels = detail::Interlevel<MeshType>;
+  using Values = detail::Pack<MeshType::dim>;
+  static constexpr int lanes = 1 << MeshType::dim;
+
+  const MeshType& mesh() const { return operator_->mesh(); }
+  auto& form() const { return detail::Access::internals(*operator_); }
+  detail::LeafAlgebra<MeshType> algebra() const { return {form().tree()}; }
+  int top() const { return form().tree().top(); }
+  double* scratch() const { return detail::Access::forest(mesh()).borrow(0); }
+
+  void prepare() {
+    form().prepare();
+    cycle_.prepare(tuning_.sweeps);
+  }
+
+  /// Full multigrid: solves on the tree cut off at each level, from the prediction of the last.
+  void climb(double* u, double* f, double* r) {
+    const auto& tree = form().tree();
+    Levels::project_all(tree, f, top());
+    std::fill_n(u, tree.levels[0].real.end * lanes, 0.0);
+    for (int level = 0; level <= top(); ++level) {
+      if (level > 0) {
+        Levels::settle_roots(tree, u);
+        detail::parallel_for(tree.levels[level].real, lanes, [&tree, u](detail::Id group) {
+          Levels::predict(tree, u, group).store(u, group);
+        });
+      }
+      for (int k = 0; k < (level == 0 ? 3 : 1); ++k) {
+        form().residual(u, f, r, level, true);
+        const double* e = cycle_.correct(r, level);
+        // Refined cells take the correction too, so that the next prediction needs no projection.
+        detail::parallel_for({0, tree.levels[level].real.end}, lanes, [u, e](detail::Id group) {
+          (Values::load(u, group) + Values::load(e, group)).store(u, group);
+        });
+      }
+      Levels::project_all(tree, u, level);
+    }
+  }
+
+  void accelerate(double* u, const detail::Monitor<Operator>& monitor) {
+    krylov_.step(
+        algebra(), u, monitor.residual(), monitor.scale(),
+        [this](double* r) { return cycle_.correct(r, top()); },
+        [this](double* x, double* out) { form().leaf_residual(x, nullptr, out, false); });
+  }
+
+  const Operator* operator_;
+  SolveOptions options_;
+  MultigridOptions tuning_;
+  detail::VCycle<MeshType> cycle_;
+  detail::ConjugateResiduals<MeshType> krylov_;
+};
+
+/// Solves operator(u) = f with the tree multigrid, from the guess in `u`.
+template <class M, class Flux>
+SolveReport solve(const Elliptic<M, Flux>& op, Field<M>& u, const Field<M>& f,
+                  const SolveOptions& options = {}) {
+  return Multigrid(op, options).solve(u, f);
+}
+
+}  // namespace dyadic
