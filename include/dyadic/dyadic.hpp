@@ -5,6 +5,8 @@
 // do.
 
 #include <dyadic/error.hpp>
+#include <dyadic/io/matrix_market.hpp>
+#include <dyadic/io/vtu.hpp>
 #include <dyadic/mesh/face_field.hpp>
 #include <dyadic/mesh/field.hpp>
 #include <dyadic/mesh/mesh.hpp>

@@ -1,0 +1,299 @@
+#pragma once
+
+// A mesh with its fields, bit for bit, in an HDF5 file. Needs HDF5: in CMake, link dyadic::hdf5.
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <filesystem>
+#include <limits>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include <dyadic/io/detail/checkpoint_seal.hpp>
+#include <dyadic/io/detail/hdf5_image.hpp>
+#include <dyadic/io/detail/output_file.hpp>
+#include <dyadic/mesh/field.hpp>
+#include <dyadic/mesh/structure.hpp>
+
+namespace dyadic {
+
+/// The default limit on the size of a checkpoint that is read: 16 GiB.
+inline constexpr std::uintmax_t max_checkpoint_bytes = std::uintmax_t{1} << 34;
+
+namespace detail {
+
+inline std::string entry_path(std::string_view group, std::string_view name) {
+  return concatenate(group, '/', name);
+}
+
+inline bool has_entry(const Datasets& datasets, std::string_view name) {
+  return std::ranges::any_of(std::array{"fields", "numbers", "texts", "arrays"}, [&](auto group) {
+    return datasets.contains(entry_path(group, name));
+  });
+}
+
+/// A geometry's metric is a parabola at most, so three values tell it from any other.
+template <class M>
+Reals metric_samples(const Domain<M::dim>& domain) {
+  const double low = domain.lower[0];
+  const double high = domain.upper[0];
+  using Geometry = typename M::Geometry;
+  return {Geometry::metric(low), Geometry::metric(0.5 * (low + high)), Geometry::metric(high)};
+}
+
+template <int Dim>
+Datasets domain_datasets(const Domain<Dim>& domain) {
+  Flags symmetric(2 * Dim);
+  for (const Side side : domain.symmetric) symmetric[static_cast<int>(side)] = 1;
+  return {{"mesh/lower", Reals(domain.lower.begin(), domain.lower.end())},
+          {"mesh/upper", Reals(domain.upper.begin(), domain.upper.end())},
+          {"mesh/roots", Integers(domain.roots.begin(), domain.roots.end())},
+          {"mesh/periodic", Flags(domain.periodic.begin(), domain.periodic.end())},
+          {"mesh/symmetric", symmetric}};
+}
+
+}  // namespace detail
+
+/// Collects copies of a mesh and of named values, and writes them in commit().
+/// Names are unique, not empty, and without '/'.
+class CheckpointWriter {
+ public:
+  template <class M>
+  CheckpointWriter(std::filesystem::path path, const M& mesh)
+      : path_(std::move(path)),
+        stamp_(detail::tree_of(mesh).stamp),
+        datasets_(detail::domain_datasets(mesh.domain())) {
+    using detail::Integers;
+    datasets_["format"] = Integers{detail::checkpoint_format};
+    datasets_["mesh/min_level"] = Integers{mesh.options().min_level};
+    datasets_["mesh/max_level"] = Integers{mesh.options().max_level};
+    datasets_["mesh/leaf_budget"] = Integers{mesh.options().leaf_budget};
+    datasets_["mesh/flux_half_width"] = Integers{mesh.options().flux_half_width};
+    datasets_["mesh/prediction_half_width"] = Integers{M::Prediction::half_width};
+    datasets_["mesh/metric"] = detail::metric_samples<M>(mesh.domain());
+    datasets_["mesh/structure"] = structure(mesh);
+  }
+
+  /// The field must belong to the mesh as it was when the writer was made.
+  template <class M>
+  void add(std::string_view name, const Field<M>& field) {
+    if (detail::Access::stamp(field) != stamp_) {
+      detail::fail<MeshMismatch>("the field \"", name, "\" is not from the checkpoint's mesh as ",
+                                 "it was when the writer was made; make the writer after adapting");
+    }
+    store("fields", name, field.to_vector());
+    datasets_[detail::entry_path("nonnegative", name)] = detail::Flags{field.is_nonnegative()};
+  }
+  void add(std::string_view name, double number) { store("numbers", name, detail::Reals{number}); }
+  void add(std::string_view name, std::string_view text) {
+    store("texts", name, std::string(text));
+  }
+  void add(std::string_view name, std::span<const double> array) {
+    store("arrays", name, detail::Reals(array.begin(), array.end()));
+  }
+
+  /// Writes PATH.tmp, waits for the disk, and renames it. If that fails, with FileError, or the
+  /// process is killed, any earlier file at the path stays whole.
+  void commit() const {
+    std::string file = detail::Hdf5Image(path_.string() + ": cannot be built in memory")
+                           .encode(datasets_, detail::CheckpointSeal::size);
+    detail::CheckpointSeal::apply(file);
+    detail::replace_file(path_, file);
+  }
+
+ private:
+  void store(std::string_view group, std::string_view name, detail::Dataset dataset) {
+    if (name.empty() || name == "." || name.find('/') != name.npos ||
+        name.find('\0') != name.npos) {
+      detail::fail<InvalidInput>("a checkpoint's names must not be empty or \".\", or hold '/' or ",
+                                 "a null character; rename \"", name, '"');
+    }
+    if (detail::has_entry(datasets_, name)) {
+      detail::fail<InvalidInput>("the checkpoint already has \"", name, "\"; use another name");
+    }
+    datasets_[detail::entry_path(group, name)] = std::move(dataset);
+  }
+
+  std::filesystem::path path_;
+  std::uint64_t stamp_;
+  detail::Datasets datasets_;
+};
+
+/// The content of a checkpoint, read and checked in full when it is opened.
+/// A file that is damaged, foreign or newer, or lacks what is asked of it, gives FileError.
+class Checkpoint {
+ public:
+  explicit Checkpoint(const std::filesystem::path& path,
+                      std::uintmax_t max_bytes = max_checkpoint_bytes)
+      : source_(path.string()) {
+    using Seal = detail::CheckpointSeal;
+    const std::string file = Seal::read(path, max_bytes);
+    version_ = static_cast<int>(Seal::number(file, Seal::format_at));
+    datasets_ = detail::Hdf5Image(source_ + ": is damaged")
+                    .decode(std::string_view(file).substr(Seal::size));
+  }
+
+  /// The file's format version.
+  int version() const { return version_; }
+
+  /// A new mesh with the stored domain, options and tree. M must have the stored dimension,
+  /// geometry and prediction width.
+  template <class M>
+  M mesh() const {
+    const Domain<M::dim> domain = checked_domain<M>();
+    const MeshOptions options{integer("mesh/min_level"), integer("mesh/max_level"),
+                              integer("mesh/leaf_budget"), integer("mesh/flux_half_width")};
+    const detail::Flags& flags = tree();
+    if (detail::uniform_cells(domain, options.min_level) > static_cast<double>(flags.size())) {
+      refuse("is damaged: its roots and minimum level need more cells than its tree has");
+    }
+    try {
+      const M result(domain, options);
+      set_structure(result, flags);
+      return result;
+    } catch (const Error& error) {
+      refuse("is damaged: ", error.what());
+    }
+  }
+
+  /// Gives the stored tree to a mesh with the same domain and policies, and with levels and a leaf
+  /// budget that allow it. Its fields fall out of date. If it throws, nothing has changed.
+  template <class M>
+  void restore(const M& mesh) const {
+    require_same_domain(mesh);
+    try {
+      set_structure(mesh, tree());
+    } catch (const InvalidInput& error) {
+      refuse("was written with the levels ", integer("mesh/min_level"), " to ",
+             integer("mesh/max_level"), ", and does not fit this mesh: ", error.what());
+    }
+  }
+
+  /// The mesh must have the stored tree, from mesh() or restore(), or this throws MeshMismatch.
+  template <class M>
+  Field<M> field(std::string_view name, const M& mesh) const {
+    const auto& values = entry<detail::Reals>("fields", name);
+    require_same_domain(mesh);
+    if (structure(mesh) != tree()) {
+      detail::fail<MeshMismatch>("the mesh does not have the tree of ", source_,
+                                 "; read fields after mesh() or restore(), and before adapting");
+    }
+    if (std::cmp_not_equal(values.size(), mesh.leaf_count())) {
+      refuse("is damaged: \"", name, "\" does not have one value for each leaf");
+    }
+    Field<M> result(mesh);
+    result.copy_from(values);
+    result.set_nonnegative(sized<detail::Flags>(detail::entry_path("nonnegative", name), 1)[0] !=
+                           0);
+    return result;
+  }
+
+  double number(std::string_view name) const {
+    const auto& values = entry<detail::Reals>("numbers", name);
+    if (values.size() != 1) refuse("is damaged: \"", name, "\" is not one number");
+    return values[0];
+  }
+  std::string text(std::string_view name) const { return entry<std::string>("texts", name); }
+  std::vector<double> array(std::string_view name) const {
+    return entry<detail::Reals>("arrays", name);
+  }
+
+  /// Whether a field, number, text or array has this name.
+  bool contains(std::string_view name) const { return detail::has_entry(datasets_, name); }
+
+ private:
+  template <class... Parts>
+  [[noreturn]] void refuse(const Parts&... parts) const {
+    detail::fail<FileError>(source_, ": ", parts...);
+  }
+
+  template <class T>
+  const T& dataset(std::string_view path) const {
+    const auto found = datasets_.find(path);
+    const T* values = found == datasets_.end() ? nullptr : std::get_if<T>(&found->second);
+    if (values == nullptr) refuse("is damaged: ", path, " is missing, or has the wrong type");
+    return *values;
+  }
+
+  template <class T>
+  const T& sized(std::string_view path, std::size_t size) const {
+    const T& values = dataset<T>(path);
+    if (values.size() != size) refuse("is damaged: ", path, " should have ", size, " values");
+    return values;
+  }
+
+  template <class T>
+  const T& entry(std::string_view group, std::string_view name) const {
+    const std::string prefix = detail::entry_path(group, "");
+    if (const std::string path = prefix + std::string(name); datasets_.contains(path)) {
+      return dataset<T>(path);
+    }
+    std::string known;
+    for (const auto& [path, unused] : datasets_) {
+      if (path.starts_with(prefix)) known += ", " + path.substr(prefix.size());
+    }
+    refuse("has no \"", name, "\" among its ", group, ": ",
+           known.empty() ? "there are none" : known.substr(2));
+  }
+
+  int integer(std::string_view path, std::size_t size = 1, int at = 0) const {
+    const std::int64_t value = sized<detail::Integers>(path, size)[at];
+    if (value < 0 || value > std::numeric_limits<int>::max()) {
+      refuse("is damaged: ", path, " is ", value);
+    }
+    return static_cast<int>(value);
+  }
+
+  const detail::Flags& tree() const { return dataset<detail::Flags>("mesh/structure"); }
+
+  /// The stored domain, if M has the stored policies.
+  template <class M>
+  Domain<M::dim> checked_domain() const {
+    using detail::Flags, detail::Reals;
+    const Reals& lower = dataset<Reals>("mesh/lower");
+    if (lower.size() != M::dim) refuse("holds a ", lower.size(), "D mesh, not a ", M::dim, "D one");
+    if (const int s = integer("mesh/prediction_half_width"); s != M::Prediction::half_width) {
+      refuse("was written with the prediction half-width ", s, ", not ", M::Prediction::half_width);
+    }
+    Domain<M::dim> domain;
+    for (int a = 0; a < M::dim; ++a) {
+      domain.lower[a] = lower[a];
+      domain.upper[a] = sized<Reals>("mesh/upper", M::dim)[a];
+      domain.roots[a] = integer("mesh/roots", M::dim, a);
+      domain.periodic[a] = sized<Flags>("mesh/periodic", M::dim)[a] != 0;
+    }
+    for (int side = 0; side < 2 * M::dim; ++side) {
+      if (sized<Flags>("mesh/symmetric", 2 * M::dim)[side] == 0) continue;
+      domain.symmetric.push_back(static_cast<Side>(side));
+    }
+    const auto close = [](double a, double b) { return std::abs(a - b) <= 1e-12 * std::abs(a); };
+    if (!std::ranges::equal(detail::metric_samples<M>(domain), sized<Reals>("mesh/metric", 3),
+                            close)) {
+      refuse("was written with another geometry; read it with the mesh type that wrote it");
+    }
+    return domain;
+  }
+
+  template <class M>
+  void require_same_domain(const M& mesh) const {
+    const Domain<M::dim> stored = checked_domain<M>();
+    const detail::Datasets wanted = detail::domain_datasets(mesh.domain());
+    for (const auto& [path, values] : detail::domain_datasets(stored)) {
+      if (values == wanted.at(path)) continue;
+      refuse("has another domain than this mesh: ", path, " differs; its box runs from ",
+             detail::listed(stored.lower), " to ", detail::listed(stored.upper), " with the roots ",
+             detail::listed(stored.roots));
+    }
+  }
+
+  std::string source_;
+  int version_ = 0;
+  detail::Datasets datasets_;
+};
+
+}  // namespace dyadic
