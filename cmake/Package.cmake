@@ -1,0 +1,26 @@
+# cpack makes an archive; cpack -G DEB makes a Debian package.
+
+set(CPACK_GENERATOR TGZ)
+set(CPACK_SOURCE_GENERATOR "")
+set(CPACK_VERBATIM_VARIABLES ON)
+set(CPACK_PACKAGE_CONTACT "The Dyadic developers")
+set(CPACK_PACKAGE_VENDOR "The Dyadic developers")
+set(CPACK_RESOURCE_FILE_LICENSE "${PROJECT_SOURCE_DIR}/LICENSE")
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION science)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "libeigen3-dev (>= 3.4)")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libhdf5-dev, libpetsc-real-dev, libxtensor-dev")
+if(DYADIC_BUILD_PROGRAMS)
+  set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+  set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "python3-matplotlib, python3-meshio")
+else()
+  set(CPACK_DEBIAN_PACKAGE_ARCHITECTURE all)
+endif()
+
+if(DYADIC_BUILD_PROGRAMS AND DYADIC_NATIVE)
+  set(CPACK_PROJECT_CONFIG_FILE "${PROJECT_BINARY_DIR}/NativeWarning.cmake")
+  file(WRITE "${CPACK_PROJECT_CONFIG_FILE}" [[message(WARNING
+    "These programs may run on this processor only. For others, use: cmake --preset package")]])
+endif()
+include(CPack)

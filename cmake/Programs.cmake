@@ -1,0 +1,75 @@
+# How Dyadic's own programs and tests are built. Projects that use the library get none of this.
+
+include(CheckCXXCompilerFlag)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
+
+# Neither -fno- flag changes a result; they let loops with sqrt() or a comparison vectorise.
+add_library(dyadic_flags INTERFACE)
+target_link_libraries(dyadic_flags INTERFACE dyadic::dyadic)
+target_compile_options(dyadic_flags INTERFACE
+  -Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${DYADIC_WERROR}>:-Werror>
+  -fno-math-errno -fno-trapping-math)
+if(DYADIC_NATIVE)
+  check_cxx_compiler_flag(-march=native DYADIC_HAS_MARCH_NATIVE)
+  target_compile_options(dyadic_flags INTERFACE $<$<BOOL:${DYADIC_HAS_MARCH_NATIVE}>:-march=native>)
+endif()
+
+foreach(package CLI11 fmt nlohmann_json tomlplusplus doctest xtensor)
+  dyadic_find(${package})
+endforeach()
+
+# dyadic_executable(<name> [EXCLUDE_FROM_ALL] SOURCES <file>... NEEDS <target>... USES <target>...)
+# Links what it USES if that was found. If it NEEDS something missing, it is skipped and says so.
+function(dyadic_executable name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "EXCLUDE_FROM_ALL" "" "SOURCES;NEEDS;USES")
+  foreach(library IN LISTS arg_NEEDS)
+    if(NOT TARGET ${library})
+      message(STATUS "Dyadic: skipping ${name}, which needs ${library}; see docs/install.md")
+      return()
+    endif()
+  endforeach()
+  add_executable(${name} ${arg_SOURCES})
+  set_target_properties(${name} PROPERTIES EXCLUDE_FROM_ALL ${arg_EXCLUDE_FROM_ALL})
+  target_link_libraries(${name} PRIVATE dyadic_flags)
+  foreach(library IN LISTS arg_NEEDS arg_USES)
+    target_link_libraries(${name} PRIVATE $<TARGET_NAME_IF_EXISTS:${library}>)
+  endforeach()
+endfunction()
+
+# add_test() with the environment that every test may count on.
+function(dyadic_test name)
+  add_test(NAME ${name} COMMAND ${ARGN})
+  set(environment
+    "DYADIC_BIN=${PROJECT_BINARY_DIR}/bin"
+    "DYADIC_SOURCE=${PROJECT_SOURCE_DIR}"
+    DYADIC_WITH_HDF5=$<TARGET_EXISTS:dyadic::hdf5>
+    DYADIC_WITH_PETSC=$<TARGET_EXISTS:dyadic::petsc>
+    "CXX=${CMAKE_CXX_COMPILER}"
+    PYTHONDONTWRITEBYTECODE=1
+    # Tests run side by side, where threads and ranks that spin would starve each other.
+    OMP_WAIT_POLICY=passive OMPI_MCA_mpi_yield_when_idle=1
+    OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+    OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1)
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${environment}" TIMEOUT 900)
+endfunction()
+
+# The system's Python comes first, since Debian's modules belong to it.
+find_program(DYADIC_PYTHON python3 HINTS /usr/bin)
+
+# One test for each unittest file that matches the patterns.
+function(dyadic_python_tests)
+  file(GLOB scripts CONFIGURE_DEPENDS ${ARGN})
+  foreach(script IN LISTS scripts)
+    cmake_path(GET script STEM name)
+    cmake_path(GET script PARENT_PATH folder)
+    if(NOT DYADIC_PYTHON)
+      message(STATUS "Dyadic: skipping ${name}, which needs python3")
+      continue()
+    endif()
+    dyadic_test(${name} "${DYADIC_PYTHON}" -m unittest discover -v -s "${folder}" -p ${name}.py)
+    set_tests_properties(${name} PROPERTIES FAIL_REGULAR_EXPRESSION "Ran 0 tests" COST 10)
+  endforeach()
+endfunction()

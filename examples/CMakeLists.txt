@@ -1,0 +1,62 @@
+add_custom_target(dyadic-programs)
+
+# examples/<name>/*.cpp make bin/dyadic-<name>.
+function(dyadic_program name)
+  file(GLOB sources CONFIGURE_DEPENDS ${name}/*.cpp)
+  if(NOT EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/${name}/main.cpp")
+    message(STATUS "Dyadic: skipping dyadic-${name}, which has no main.cpp")
+    return()
+  endif()
+  dyadic_executable(dyadic-${name} SOURCES ${sources}
+    NEEDS CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json ${ARGN})
+  if(TARGET dyadic-${name})
+    target_include_directories(dyadic-${name} PRIVATE "${CMAKE_CURRENT_SOURCE_DIR}")
+    add_dependencies(dyadic-programs dyadic-${name})
+    if(DYADIC_INSTALL)
+      install(TARGETS dyadic-${name})
+    endif()
+  endif()
+endfunction()
+
+dyadic_program(poisson USES dyadic::petsc)
+dyadic_program(sp3)
+dyadic_program(streamer tomlplusplus::tomlplusplus dyadic::hdf5)
+
+# The programs look for their cases at ../share/dyadic/cases from their own folder.
+file(GLOB_RECURSE cases CONFIGURE_DEPENDS
+  RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}/streamer" streamer/cases/*)
+foreach(case IN LISTS cases)
+  configure_file(streamer/${case} "${PROJECT_BINARY_DIR}/share/dyadic/${case}" COPYONLY)
+endforeach()
+if(cases AND DYADIC_INSTALL)
+  cmake_path(SET destination NORMALIZE "${CMAKE_INSTALL_BINDIR}/../share/dyadic")
+  install(DIRECTORY streamer/cases DESTINATION "${destination}")
+endif()
+
+file(GLOB plot CONFIGURE_DEPENDS plot.py)
+if(plot)
+  configure_file(plot.py "${PROJECT_BINARY_DIR}/bin/dyadic-plot" COPYONLY FILE_PERMISSIONS
+    OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+  if(DYADIC_INSTALL)
+    install(PROGRAMS plot.py TYPE BIN RENAME dyadic-plot)
+  endif()
+endif()
+
+# Each tutorial is a program and a test. It needs the libraries behind the headers it includes.
+file(GLOB tutorials CONFIGURE_DEPENDS first_example.cpp tutorials/*.cpp)
+foreach(source IN LISTS tutorials)
+  cmake_path(GET source STEM name)
+  file(STRINGS "${source}" needs REGEX "^#include <dyadic/.*/(checkpoint|petsc|xtensor)\\.hpp>")
+  list(TRANSFORM needs REPLACE ".*checkpoint.*" dyadic::hdf5)
+  list(TRANSFORM needs REPLACE ".*petsc.*" dyadic::petsc)
+  list(TRANSFORM needs REPLACE ".*xtensor.*" xtensor)
+  dyadic_executable(tutorial-${name} SOURCES "${source}" NEEDS ${needs})
+  if(TARGET tutorial-${name})
+    target_include_directories(tutorial-${name} PRIVATE "${CMAKE_CURRENT_SOURCE_DIR}")
+    set_target_properties(tutorial-${name} PROPERTIES
+      OUTPUT_NAME ${name} RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/tutorials")
+    if(DYADIC_BUILD_TESTS)
+      dyadic_test(tutorial-${name} tutorial-${name})
+    endif()
+  endif()
+endforeach()

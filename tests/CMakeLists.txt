@@ -1,0 +1,66 @@
+if(DYADIC_BUILD_PROGRAMS)
+  dyadic_python_tests(programs/test_*.py test_*.py)
+endif()
+if(NOT TARGET doctest::doctest)
+  message(STATUS "Dyadic: skipping the library's tests, which need doctest; see docs/install.md")
+  return()
+endif()
+
+# A file's name says which optional library it needs, and its folder which program it joins.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" *_test.cpp)
+foreach(source IN LISTS sources)
+  if((source MATCHES "checkpoint" AND NOT TARGET dyadic::hdf5) OR
+     (source MATCHES "xtensor" AND NOT TARGET xtensor))
+    message(STATUS "Dyadic: skipping tests/${source}, whose library is off or missing")
+  elseif(source MATCHES "petsc")
+    list(APPEND petsc_sources ${source})
+  elseif(source MATCHES "^(io|plasma)/|checkpoint|xtensor")
+    list(APPEND plasma-io_sources ${source})
+  else()
+    list(APPEND core_sources ${source})
+  endif()
+endforeach()
+
+add_library(dyadic-test-main OBJECT main.cpp)
+target_link_libraries(dyadic-test-main PUBLIC doctest::doctest PRIVATE dyadic_flags)
+target_compile_options(dyadic-test-main PRIVATE -O0)
+
+# Each program is one translation unit, so that its tests share the templates' instantiations.
+function(dyadic_doctest group)
+  set(target dyadic-test-${group})
+  if(${group}_sources)
+    dyadic_executable(${target} SOURCES ${${group}_sources} NEEDS dyadic-test-main ${ARGN})
+  endif()
+  if(NOT TARGET ${target})
+    return()
+  endif()
+  target_sources(${target} PRIVATE $<TARGET_OBJECTS:dyadic-test-main>)
+  target_include_directories(${target} PRIVATE
+    "${CMAKE_CURRENT_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}/examples")
+  target_compile_definitions(${target} PRIVATE DOCTEST_CONFIG_SUPER_FAST_ASSERTS
+    "DYADIC_FIXTURES=\"${CMAKE_CURRENT_SOURCE_DIR}/fixtures\"")
+  target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O2>)
+  set_target_properties(${target} PROPERTIES
+    RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/tests"
+    UNITY_BUILD ON
+    UNITY_BUILD_BATCH_SIZE 0
+    UNITY_BUILD_CODE_BEFORE_INCLUDE "// NOLINTNEXTLINE(bugprone-suspicious-include)")
+  dyadic_test(${group} ${target})
+  set_tests_properties(${group} PROPERTIES COST 20)
+endfunction()
+
+dyadic_doctest(core)
+dyadic_doctest(plasma-io USES dyadic::hdf5 xtensor)
+dyadic_doctest(petsc dyadic::petsc)
+
+if(TARGET dyadic-test-petsc AND MPIEXEC_EXECUTABLE)
+  dyadic_test(petsc-two-ranks
+    "${MPIEXEC_EXECUTABLE}" ${MPIEXEC_NUMPROC_FLAG} 2 $<TARGET_FILE:dyadic-test-petsc>)
+  set_property(TEST petsc-two-ranks APPEND PROPERTY ENVIRONMENT
+    OMP_NUM_THREADS=1 OMPI_MCA_hwloc_base_binding_policy=none)
+elseif(TARGET dyadic-test-petsc)
+  message(STATUS "Dyadic: skipping the tests on two ranks, which need mpiexec")
+endif()
+if(DYADIC_BUILD_PROGRAMS)
+  dyadic_python_tests(io/test_*.py)
+endif()
