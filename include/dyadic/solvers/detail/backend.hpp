@@ -1,0 +1,52 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include <dyadic/operators/matrix.hpp>
+
+namespace dyadic::detail {
+
+/// Some rows of a square matrix in CSR. The spans last only for the call that is given them.
+struct LinearSystem {
+  int dim;   ///< of the mesh, which the best settings depend on
+  int size;  ///< of the whole matrix
+  RowRange rows;
+  std::span<const int> offsets;
+  std::span<const int> columns;
+  std::vector<double> values;
+
+  /// Multiplies each row by its entry of `weights`, which covers the whole matrix.
+  void scale_rows(std::span<const double> weights) {
+    for (int i = 0; i < rows.end - rows.begin; ++i) {
+      for (int k = offsets[i]; k < offsets[i + 1]; ++k) values[k] *= weights[rows.begin + i];
+    }
+  }
+
+  /// Makes a matrix regular whose rows and columns sum to zero, by doubling its first entry. For a
+  /// balanced right-hand side, that selects the solution whose first value is zero.
+  void pin() {
+    if (rows.begin == 0 && !values.empty()) values.front() *= 2;
+  }
+};
+
+/// Another library's solver. It knows nothing of meshes, so it is compiled once for all of them.
+class Backend {
+ public:
+  Backend() = default;
+  Backend(const Backend&) = delete;
+  Backend& operator=(const Backend&) = delete;
+  virtual ~Backend() = default;
+
+  /// The rows that this process holds, out of `size`.
+  virtual RowRange share(int size) const { return {0, size}; }
+  /// Whether it takes the operator's own rows, even singular ones. Otherwise it gets a regular
+  /// matrix with a positive diagonal, and rows weighted by volume, which are nearly symmetric.
+  virtual bool takes_plain_rows() const { return false; }
+  virtual void factor(const LinearSystem& system) = 0;
+  /// Replaces a whole right-hand side by an approximate solution, and returns the iterations made.
+  /// It aims to cut the residual by `reduction`, but may stop short.
+  virtual int solve(std::span<double> vector, double reduction, int max_iterations) = 0;
+};
+
+}  // namespace dyadic::detail
