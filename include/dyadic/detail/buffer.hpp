@@ -57,7 +57,8 @@ class Buffer {
     reset(size);
     std::fill_n(data_, size, value);
   }
-  void push_back(T value) {
+  /// `value` must not lie in this buffer.
+  void push_back(const T& value) {
     resize(size_ + 1);
     data_[size_ - 1] = value;
   }
@@ -75,23 +76,23 @@ class Buffer {
 
  private:
   [[gnu::noinline]] void grow(std::size_t size) {
-    constexpr std::uintptr_t page = 4096;
-    constexpr std::uintptr_t line = 64;
+    constexpr std::size_t line = 64;
+    constexpr std::size_t page = 4096;
+    constexpr std::size_t huge_page = std::size_t{2} << 20;
     // Spare room costs no memory until it is written, and lets a mesh grow without allocating.
     const std::size_t capacity = size + size / 2;
-    const std::size_t bytes = capacity * sizeof(T);
-    const std::size_t slack = bytes < 16 * page ? line : page + line;
-    char* block = static_cast<char*>(std::calloc(bytes + slack, 1));
+    const std::size_t used = size * sizeof(T);
+    const std::size_t alignment = used >= huge_page ? huge_page : line;
+    const std::size_t slack = used >= 16 * page ? page : 0;
+    char* block = static_cast<char*>(std::malloc(capacity * sizeof(T) + alignment + slack));
     if (block == nullptr) throw std::bad_alloc();
     const auto address = reinterpret_cast<std::uintptr_t>(block);
-    // Arrays that start at the same offset in a page evict each other from the cache.
-    const std::uintptr_t stagger = slack == line ? 0 : address / page % 61 * line;
-    T* data = reinterpret_cast<T*>(block + (line - address % line) % line + stagger);
+    char* aligned = block + (alignment - address % alignment) % alignment;
 #if defined(MADV_HUGEPAGE)
-    if (size * sizeof(T) >= (std::size_t{2} << 20)) {
-      madvise(block + (page - address % page), size * sizeof(T) / page * page, MADV_HUGEPAGE);
-    }
+    if (alignment == huge_page) madvise(aligned, (used + used / 8) / page * page, MADV_HUGEPAGE);
 #endif
+    // Arrays that start at the same offset in a page evict each other from the cache.
+    T* data = reinterpret_cast<T*>(aligned + (slack == 0 ? 0 : address / page % 61 * line));
     std::copy_n(data_, size_, data);
     std::free(block_);
     block_ = block;

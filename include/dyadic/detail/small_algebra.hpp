@@ -1,7 +1,10 @@
 #pragma once
 
 #include <array>
+#include <bit>
 #include <cmath>
+#include <cstdint>
+#include <numbers>
 #include <utility>
 #include <vector>
 
@@ -39,6 +42,20 @@ std::vector<double> exact_weights(int count, const Moment& moment, const Target&
   std::vector<double> weights(count);
   for (int i = 0; i < count; ++i) weights[i] = static_cast<double>(rows[i][count] / rows[i][i]);
   return weights;
+}
+
+/// The logarithm of a positive normal number, to 1e-12. Unlike std::log, it vectorises.
+inline double inline_log(double x) {
+  const auto bits = std::bit_cast<std::int64_t>(x);
+  const std::int64_t exponent =
+      (bits - std::bit_cast<std::int64_t>(0.5 * std::numbers::sqrt2)) >> 52;
+  const auto near_one = std::bit_cast<double>(bits - (exponent << 52));
+  const double z = (near_one - 1) / (near_one + 1);
+  const double w = z * z;
+  const double series =
+      2 + w * (2.0 / 3 +
+               w * (2.0 / 5 + w * (2.0 / 7 + w * (2.0 / 9 + w * (2.0 / 11 + w * (2.0 / 13))))));
+  return static_cast<double>(exponent) * std::numbers::ln2 + z * series;
 }
 
 /// Mean of x^degree over [low, high].

@@ -97,9 +97,8 @@ class Field {
   double operator[](const Leaf<M::dim>& leaf) const { return values_[cell_of(leaf)]; }
 
   void fill(double value) {
-    const bool untouched = values_.data() == nullptr;
     double* cells = detail::renewed_cells_of(*this, mesh_);
-    if (untouched && value == 0) return;  // a new buffer is zeroed
+
     detail::parallel_for({0, detail::tree_of(mesh_).groups()}, 1 << M::dim, [=](detail::Id group) {
       detail::Pack<M::dim>::all(value).store(cells, group);
     });

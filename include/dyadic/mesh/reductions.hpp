@@ -9,26 +9,57 @@
 namespace dyadic {
 namespace detail {
 
-/// Folds `function(inputs...)` over the leaves with `fold(accumulator, values, group, level)`.
-template <class Accumulator, class Fold, class Combine, class Function, class First, class... Rest>
-auto fold_leaves(const Accumulator& start, const Fold& fold, const Combine& combine,
-                 const Function& function, const First& first, const Rest&... rest) {
+/// Folds the `Count` results of `function(inputs...)` over the leaves, each into an accumulator of
+/// its own, with `fold(accumulator, values, group, level)`.
+template <std::size_t Count, class Accumulator, class Fold, class Combine, class Function,
+          class First, class... Rest>
+auto fold_leaves(const Fold& fold, const Combine& combine, const Function& function,
+                 const First& first, const Rest&... rest) {
   constexpr int dim = First::MeshType::dim;
+  using Accumulators = std::array<Accumulator, Count>;
   const auto& mesh = first.mesh();
   const auto* tree = &tree_of(mesh);
   const auto evaluate = pointwise<dim>(function, source_of(first, mesh), source_of(rest, mesh)...);
   const auto fold_share = [=](Share share) {
-    Accumulator accumulator = start;
+    Accumulators accumulators{};
+    alignas(64) double values[Count][run_cells];
+    std::array<double*, Count> targets;
+    unrolled<Count>([&](int k) { targets[k] = values[k]; });
     tree->for_each_leaf_run(share, [&](Run run) {
-      alignas(64) double values[run_cells];
-      evaluate(run, std::array{+values}, 0);
+      evaluate(run, targets, 0);
       for (Id group = run.begin; group < run.end; ++group) {
-        fold(accumulator, Pack<dim>::load(values, group - run.begin), group, run.level);
+        unrolled<Count>([&](int k) {
+          fold(accumulators[k], Pack<dim>::load(values[k], group - run.begin), group, run.level);
+        });
       }
     });
-    return accumulator;
+    return accumulators;
   };
-  return parallel_reduce(tree->leaf_count, fold_share, combine);
+  return parallel_reduce(tree->leaf_count, fold_share, [&](Accumulators a, const Accumulators& b) {
+    for (std::size_t k = 0; k < Count; ++k) a[k] = combine(a[k], b[k]);
+    return a;
+  });
+}
+
+template <class Input>
+using Number = double;
+
+/// 1 for a number, and the length of an array.
+template <class Result>
+inline constexpr std::size_t count_of = 1;
+template <std::size_t N>
+inline constexpr std::size_t count_of<std::array<double, N>> = N;
+
+/// Applies `finish` to each accumulator, and gives a number or an array as the function did.
+template <class Result, class Accumulators, class Finish>
+auto results_of(const Accumulators& accumulators, const Finish& finish) {
+  if constexpr (std::is_arithmetic_v<Result>) {
+    return finish(accumulators[0]);
+  } else {
+    Result results;
+    for (std::size_t k = 0; k < results.size(); ++k) results[k] = finish(accumulators[k]);
+    return results;
+  }
 }
 
 inline constexpr auto absolute = [](double value) { return std::abs(value); };
@@ -38,8 +69,9 @@ inline constexpr auto unchanged = [](double value) { return value; };
 
 /// The integral of `function(inputs...)` over the domain. Inputs and function are as in
 /// transform().
+/// If it returns a std::array of doubles, so does this, after a single pass.
 template <class Function, class First, class... Rest>
-double integral_of(const Function& function, const First& first, const Rest&... rest) {
+auto integral_of(const Function& function, const First& first, const Rest&... rest) {
   using M = typename First::MeshType;
   using Pack = detail::Pack<M::dim>;
   const auto* tree = &detail::tree_of(first.mesh());
@@ -47,12 +79,15 @@ double integral_of(const Function& function, const First& first, const Rest&... 
     if constexpr (M::Geometry::curved) values = values * tree->metric(group).mean;
     total += tree->grid->flat_volume(level) * values.only(tree->leaves[group]);
   };
-  return sum(detail::fold_leaves(Pack{}, add, std::plus{}, function, first, rest...));
+  using Result = std::invoke_result_t<Function, double, detail::Number<Rest>...>;
+  const auto totals = detail::fold_leaves<detail::count_of<Result>, Pack>(add, std::plus{},
+                                                                          function, first, rest...);
+  return detail::results_of<Result>(totals, [](const Pack& total) { return sum(total); });
 }
 
 /// The largest |function(inputs...)| of any leaf; NaN if any is NaN or infinite.
 template <class Function, class First, class... Rest>
-double max_norm_of(const Function& function, const First& first, const Rest&... rest) {
+auto max_norm_of(const Function& function, const First& first, const Rest&... rest) {
   using Pack = detail::Pack<First::MeshType::dim>;
   struct Peak {
     Pack size;
@@ -66,8 +101,11 @@ double max_norm_of(const Function& function, const First& first, const Rest&... 
   const auto combine = [](const Peak& a, const Peak& b) {
     return Peak{larger(a.size, b.size), a.poison + b.poison};
   };
-  const Peak peak = detail::fold_leaves(Peak{}, add, combine, function, first, rest...);
-  return largest(peak.size) + sum(peak.poison);
+  using Result = std::invoke_result_t<Function, double, detail::Number<Rest>...>;
+  const auto peaks =
+      detail::fold_leaves<detail::count_of<Result>, Peak>(add, combine, function, first, rest...);
+  return detail::results_of<Result>(
+      peaks, [](const Peak& peak) { return largest(peak.size) + sum(peak.poison); });
 }
 
 template <class Input>

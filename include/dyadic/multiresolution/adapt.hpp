@@ -25,6 +25,19 @@ struct AdaptOptions {
   MinLevel<Dim> min_level{};
 };
 
+/// A scaling whose details are multiplied by the mean of `weights` over their parent cell, to spend
+/// the cells where accuracy matters. List the weights among the carried fields to keep them.
+template <ScalingPolicy Scaling, class M>
+struct Weighted {
+  Scaling scaling;
+  const Field<M>& weights;
+  double operator()(double value, const AnalysedField& field) const {
+    return scaling(value, field);
+  }
+};
+template <class Scaling, class M>
+Weighted(Scaling, const Field<M>&) -> Weighted<Scaling, M>;
+
 /// Adapts the mesh to the `analysed` fields, and carries them and the `carried` ones along with
 /// their integrals conserved. Any other field of the mesh falls out of date.
 ///
@@ -39,6 +52,10 @@ bool adapt(const M& mesh, const AdaptOptions<M::dim>& options,
     detail::fail<InvalidInput>("the safety layer is ", options.safety, " cells; use 0 to 64");
   }
   detail::Remesh<M> remesh(mesh);
+  if constexpr (requires { scaling.weights; }) {
+    detail::require_finite(scaling.weights, max_norm(scaling.weights), "the weight of the details");
+    remesh.project(scaling.weights);
+  }
   int number = 0;
   for (const Field<M>* field : analysed) remesh.analyse(*field, number++, scaling);
   for (const Field<M>* field : carried) remesh.project(*field);

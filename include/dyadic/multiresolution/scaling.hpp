@@ -3,6 +3,7 @@
 #include <cmath>
 #include <concepts>
 
+#include <dyadic/detail/small_algebra.hpp>
 #include <dyadic/error.hpp>
 
 namespace dyadic {
@@ -41,7 +42,7 @@ class LogScaling {
     }
   }
   double operator()(double value, const AnalysedField& /*field*/) const {
-    return std::log(std::abs(value) + floor_);
+    return detail::inline_log(std::abs(value) + floor_);
   }
 
  private:

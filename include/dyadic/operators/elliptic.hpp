@@ -40,8 +40,8 @@ class Elliptic {
   const Sides& boundary() const { return internals_.boundary; }
 
   void set_boundary(Sides boundary) {
-    static_cast<void>(detail::WallConditions<M::dim>(*internals_.tree().grid, boundary));
-    change().boundary = std::move(boundary);
+    const detail::WallConditions<M::dim> walls(*internals_.tree().grid, boundary);
+    if (!walls.has_constants_of(internals_.walls())) change().boundary = std::move(boundary);
   }
 
   /// Sets a, which must be positive.

@@ -200,6 +200,28 @@ auto divergence(const FaceField<M>& flux) {
   });
 }
 
+/// The integral of the flux over the walls, outward: what the domain loses per unit of time.
+template <class M>
+double wall_outflow(const FaceField<M>& flux) {
+  const double* faces = detail::cells_of(flux);
+  const auto& tree = detail::tree_of(flux.mesh());
+  const auto& grid = *tree.grid;
+  double total = 0;
+  for (const detail::WallFace& face : tree.walls) {
+    const int axis = face.side / 2;
+    const double value =
+        faces[axis * tree.cells() + detail::Faces<M>::holder(tree, face.cell, face.side)];
+    if (value == 0 || !tree.is_leaf(face.cell)) continue;
+    double area = grid.flat_volume(face.level) * grid.inverse_spacing[face.level][axis];
+    if constexpr (M::Geometry::curved) {
+      area *= axis > 0 ? tree.metric(face.cell >> M::dim).mean[face.cell & 1]
+                       : grid.metric((face.side == 0 ? grid.domain.lower : grid.domain.upper)[0]);
+    }
+    total += (face.side % 2 == 0 ? -area : area) * value;
+  }
+  return total;
+}
+
 /// A view of the value on one side of each leaf.
 template <class M>
 auto on_side(const FaceField<M>& faces, Side side) {

@@ -20,15 +20,13 @@ enum class SspScheme {
 inline int order(SspScheme scheme) { return scheme == SspScheme::rk22 ? 2 : 3; }
 inline double ssp_coefficient(SspScheme scheme) { return scheme == SspScheme::rk43 ? 2 : 1; }
 
-namespace detail {
-
-/// next = keep start + (1 - keep) (stage + step dt rate(stage)).
+/// One stage: next = keep start + (1 - keep) (stage + step dt rate(stage)).
 struct SspStage {
   double keep;
   double step;
 };
 
-inline std::span<const SspStage> stages_of(SspScheme scheme) {
+inline std::span<const SspStage> ssp_stages(SspScheme scheme) {
   static constexpr SspStage rk22[] = {{0, 1}, {0.5, 1}};
   static constexpr SspStage rk33[] = {{0, 1}, {0.75, 1}, {1.0 / 3, 1}};
   static constexpr SspStage rk43[] = {{0, 0.5}, {0, 0.5}, {2.0 / 3, 0.5}, {0, 0.5}};
@@ -36,6 +34,8 @@ inline std::span<const SspStage> stages_of(SspScheme scheme) {
   if (scheme == SspScheme::rk33) return rk33;
   return rk43;
 }
+
+namespace detail {
 
 template <class M>
 std::span<Field<M>> components(Field<M>& field) {
@@ -93,7 +93,7 @@ class RungeKutta {
     if (!(dt > 0) || !std::isfinite(dt)) {
       detail::fail<InvalidInput>("the time step is ", dt, "; it must be positive and finite");
     }
-    const auto stages = detail::stages_of(scheme_);
+    const auto stages = ssp_stages(scheme_);
     double elapsed = 0;  // as a fraction of dt
     for (std::size_t s = 0; s < stages.size(); ++s) {
       State& from = s == 0 ? u : stage_;

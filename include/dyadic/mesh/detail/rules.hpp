@@ -75,6 +75,7 @@ class Rules {
     const int s = grid.prediction_half_width;
     Grid<Dim> unbounded = grid;
     unbounded.curved = false;
+    unbounded.domain.roots.fill(4 * s + 4);
     unbounded.domain.periodic.fill(true);
     for (int axis = 0; axis < Dim; ++axis) {
       for (int parity = 0; parity < 2; ++parity) add(unbounded, 1, axis, 2 * s + parity);

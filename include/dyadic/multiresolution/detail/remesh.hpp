@@ -35,22 +35,26 @@ class Remesh {
     const AnalysedField about{number, max_norm(field)};
     require_finite(field, about.max_norm, "the field to adapt on");
     double* scaled = forest_.borrow(0);
-    in_parallel(tree_.leaf_count, [&, scaled, about, cells = cells_of(field)](Share share) {
-      for (const Level& level : tree_.levels) {
-        const Range mine = share.of(level.real);
-        const double* first = cells + std::int64_t{mine.begin} * lanes;
-        store_each(std::array{scaled}, std::int64_t{mine.begin} * lanes, mine.size() * lanes,
-                   [&](int i) -> double { return scaling(first[i], about); });
-      }
-    });
+    in_parallel(
+        tree_.leaf_count, [this, scaling, scaled, about, cells = cells_of(field)](Share share) {
+          for (const Level& level : tree_.levels) {
+            const Range mine = share.of(level.real);
+            const double* first = cells + std::int64_t{mine.begin} * lanes;
+            store_each(std::array{scaled}, std::int64_t{mine.begin} * lanes, mine.size() * lanes,
+                       [=](int i) -> double { return scaling(first[i], about); });
+          }
+        });
     Levels::settle_roots(tree_, scaled);
-    in_parallel(tree_.leaf_count, [&tree = tree_, scaled,
+    const double* weights = nullptr;
+    if constexpr (requires { scaling.weights; }) weights = cells_of(scaling.weights, mesh_);
+    in_parallel(tree_.leaf_count, [&tree = tree_, scaled, weights,
                                    out = forest_.details.data()](Share share) {
       for (int level = 1; level <= tree.top(); ++level) {
         const Range mine = share.of(tree.levels[level].real);
         for (Id group = mine.begin; group < mine.end; ++group) {
           const Values detail = Values::load(scaled, group) - Levels::predict(tree, scaled, group);
-          out[group] = std::max(out[group], largest(magnitude(detail)));
+          const double weight = weights != nullptr ? weights[tree.parent[group]] : 1;
+          out[group] = std::max(out[group], weight * largest(magnitude(detail)));
         }
       }
     });

@@ -101,7 +101,7 @@ class Assembler {
   }
 
   void measure(Part& part, Share share) {
-    part.resolver.start(*form_, ghost_index_);
+    part.resolver.start(*form_, ghost_index_, share.threads);
     for (int level = 0; level <= tree_->top(); ++level) {
       std::int64_t entries = 0;
       for_each_group(level, share, [&](Id group, unsigned leaves, Id row) {

@@ -79,7 +79,7 @@ class Discretisation {
           const Kernel coarse(t, coefficients, level - 1);
           const Range mine = share.of(t.levels[level].phantoms);
           for (Id phantom = mine.begin; phantom < mine.end; ++phantom) {
-            out[t.parent[phantom]] -= coarse.jump_term(u, phantom, true);
+            out[t.parent[phantom]] -= coarse.jump_term(u, u, phantom);
           }
         }
       });

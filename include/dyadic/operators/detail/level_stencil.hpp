@@ -68,8 +68,8 @@ class LevelStencil {
   }
 
   /// What the faces towards finer leaves add to the operator in a phantom's parent, which lies on
-  /// this level: the finer fluxes, less the coarse one that apply() used if `replace` is set.
-  double jump_term(const double* u, Id phantom, bool replace) const {
+  /// this level: the finer fluxes, less those that apply() took from `coarse`, if given.
+  double jump_term(const double* u, const double* coarse, Id phantom) const {
     const Id cell = tree_.parent[phantom];
     double total = 0;
     Faces<M>::for_each_jump(tree_, phantom, [&](auto side, Id low, Id high) {
@@ -79,9 +79,9 @@ class LevelStencil {
       if constexpr (Varying) fine = fine * Values::load(faces_[a], high);
       double outflow =
           (side % 2 == 0 ? -2 : 2) * Faces<M>::template coarse_mean<a>(tree_, fine, phantom);
-      if (replace) {
+      if (coarse != nullptr) {
         const double a_face = Varying ? faces_[a][Faces<M>::holder(tree_, cell, side)] : 1;
-        outflow -= a_face * (u[tree_.step(cell, side)] - u[cell]);
+        outflow -= a_face * (coarse[tree_.step(cell, side)] - coarse[cell]);
       }
       total += coupling_[a] * Faces<M>::template opening<side>(tree_, cell >> dim)[cell % lanes] *
                outflow;

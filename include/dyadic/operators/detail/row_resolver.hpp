@@ -50,11 +50,17 @@ class RowResolver {
   Buffer<Id> columns;
   Buffer<double> values;
 
-  void start(const FluxDiscretisation<M, Flux>& form, const GhostIndex<dim>& ghost_index) {
+  void start(const FluxDiscretisation<M, Flux>& form, const GhostIndex<dim>& ghost_index,
+             int threads) {
     form_ = &form;
     tree_ = &form.tree();
     ghost_index_ = &ghost_index;
     slot_of_.assign(tree_->groups(), 0);
+    // A generous guess, as growing would copy, and room that is never written is free.
+    const std::size_t guess = static_cast<std::size_t>(tree_->groups() - tree_->real_groups()) *
+                              lanes * power(2 * half_width + 1, dim) / threads;
+    columns.reset(guess);
+    values.reset(guess);
     columns.reset(0);
     values.reset(0);
     count_ = 0;

@@ -29,6 +29,10 @@ class WallConditions {
     return false;
   }
 
+  bool has_constants_of(const WallConditions& other) const {
+    return !varies() && !other.varies() && constants_ == other.constants_;
+  }
+
   Condition operator()(const Tree<Dim>& tree, const WallFace& face) const {
     return varies(face.side) ? face_average(tree, face) : constants_[face.side];
   }

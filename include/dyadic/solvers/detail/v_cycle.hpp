@@ -106,7 +106,8 @@ class VCycle {
     } else {
       restrict_residual(stencil, level, e);
       visit<Varying>(level - 1);
-      prolong(level, e, next);
+      prolong(level, e);
+      match_edge<Varying>(level, e, next);
     }
     settle(level, e, e);
     std::for_each(weights.begin(), weights.end(), smooth);
@@ -143,20 +144,38 @@ class VCycle {
     });
     const LevelStencil<M, Varying> coarse(t, form_->coefficients, level - 1);
     parallel_for(t.levels[level].phantoms, 4 * lanes, [=, &t](Id phantom) {
-      r[t.parent[phantom]] -= coarse.jump_term(e, phantom, false);
+      // A phantom has no residual, so its place keeps the term for match_edge().
+      r[t.parent[phantom]] -= r[phantom * lanes] = coarse.jump_term(e, nullptr, phantom);
     });
   }
 
-  void prolong(int level, double* e, double* next) const {
+  void prolong(int level, double* e) const {
     const Tree<dim>& t = tree();
-    const double* coarse = e_;
-    parallel_for(t.levels[level].real, lanes, [=, &t](Id group) {
+    parallel_for(t.levels[level].real, lanes, [e, coarse = e_, &t](Id group) {
       (Values::load(e, group) + Levels::predict(t, coarse, group)).store(e, group);
     });
-    parallel_for(t.levels[level].phantoms, 2 * lanes, [=, &t](Id group) {
-      const Values edge = Levels::predict(t, coarse, group);
-      edge.store(e, group);
-      edge.store(next, group);
+  }
+
+  /// Predicts the level's phantoms, and relaxes the leaves above them. Those were smoothed with
+  /// coarse fluxes on the faces where the operator has fine ones, and overshoot; without this the
+  /// cycle's rate is 0.4 in place of 0.1.
+  template <bool Varying>
+  void match_edge(int level, double* e, double* next) const {
+    constexpr double damping = 0.4 + 0.1 * dim;  // by experiment
+    const Tree<dim>& t = tree();
+    const LevelStencil<M, Varying> stencil(t, form_->coefficients, level - 1);
+    parallel_for(t.levels[level].phantoms, 6 * lanes, [=, coarse = e_, r = r_, &t](Id phantom) {
+      const Values edge = Levels::predict(t, coarse, phantom);
+      edge.store(e, phantom);
+      const Id cell = t.parent[phantom];
+      const double excess = stencil.jump_term(e, coarse, phantom) - r[phantom * lanes];
+      const double change = damping * excess / stencil.diagonal(cell >> dim)[cell % lanes];
+      r[phantom * lanes] = change;
+      (edge + Values::all(change)).store(e, phantom);
+      (edge + Values::all(change)).store(next, phantom);
+    });
+    parallel_for(t.levels[level].phantoms, 1, [coarse = e_, r = r_, &t](Id phantom) {
+      coarse[t.parent[phantom]] += r[phantom * lanes];
     });
   }
 
