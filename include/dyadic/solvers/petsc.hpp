@@ -30,24 +30,28 @@ struct PetscSettings {
 
 namespace detail {
 
-/// The fastest settings found for the Gaussian problem, set-up included.
+/// The settings that solved the Gaussian problem fastest, set-up included. Set-up dominates, so
+/// sparse hierarchies and cheap smoothers win, although they need more iterations.
 inline std::string tuned_options(PetscMethod method, int dim) {
   const std::string gmres = "-ksp_type gmres -ksp_pc_side right ";
-  const std::string hypre = "-pc_type hypre -pc_hypre_type boomeramg ";
-  const auto boomeramg = [&](std::initializer_list<const char*> settings) {
-    std::string text = hypre;
-    for (const char* setting : settings) text += concatenate("-pc_hypre_boomeramg_", setting, ' ');
-    return text;
-  };
+  const std::string boomeramg =
+      "-pc_type hypre -pc_hypre_type boomeramg -pc_hypre_boomeramg_coarsen_type HMIS "
+      "-pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 4 "
+      "-pc_hypre_boomeramg_relax_type_down SOR/Jacobi "
+      "-pc_hypre_boomeramg_relax_type_up backward-SOR/Jacobi -pc_hypre_boomeramg_no_CF true ";
+  const std::string aggressive =
+      "-pc_hypre_boomeramg_agg_nl 1 -pc_hypre_boomeramg_agg_num_paths 2 ";
   switch (method) {
-    case PetscMethod::mumps:
-      return "-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps ";
+    case PetscMethod::mumps:  // ordering 2 is approximate minimum fill
+      return "-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps "
+             "-mat_mumps_icntl_7 2 ";
     case PetscMethod::boomeramg:  // the correction loop repeats the cycle
-      return "-ksp_type preonly " + boomeramg({});
+      return "-ksp_type preonly " + boomeramg + (dim == 3 ? aggressive : "");
     case PetscMethod::gmres_boomeramg:
-      return gmres + boomeramg({});
+      return gmres + boomeramg + aggressive;
     case PetscMethod::gamg:
-      return gmres + "-pc_type gamg " + (dim == 3 ? "" : " ");
+      return gmres + "-pc_type gamg -mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 " +
+             "-mg_levels_pc_type sor " + (dim == 3 ? "" : "-pc_gamg_threshold 0.02 ");
   }
   fail<InvalidInput>("the PETSc method is ", static_cast<int>(method), "; use a PetscMethod");
 }
