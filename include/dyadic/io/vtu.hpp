@@ -121,8 +121,8 @@ class VtuSeries {
     std::string xml =
         "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n";
     for (std::size_t n = 0; n < times.size(); ++n) {
-      xml += std::string(entry_start) + detail::exact_text(times[n]) +
-             "\" file=" + detail::xml_attribute(frame_name(n)) + "/>\n";
+      xml.append(entry_start).append(detail::exact_text(times[n])).append("\" file=");
+      xml.append(detail::xml_attribute(frame_name(n))).append("/>\n");
     }
     return xml + "</Collection>\n</VTKFile>\n";
   }
