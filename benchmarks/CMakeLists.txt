@@ -4,9 +4,8 @@ if(NOT sources)
 endif()
 find_package(benchmark QUIET CONFIG)
 
-# benchmark_main is a library, so its main() serves only if the sources have none.
 dyadic_executable(dyadic-bench EXCLUDE_FROM_ALL SOURCES ${sources}
-  NEEDS benchmark::benchmark_main USES dyadic::petsc dyadic::hdf5 fmt::fmt)
+  NEEDS benchmark::benchmark USES dyadic::petsc)
 if(NOT TARGET dyadic-bench)
   return()
 endif()

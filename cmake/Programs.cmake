@@ -12,6 +12,10 @@ target_link_libraries(dyadic_flags INTERFACE dyadic::dyadic)
 target_compile_options(dyadic_flags INTERFACE
   -Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${DYADIC_WERROR}>:-Werror>
   -fno-math-errno -fno-trapping-math)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+  # It warns about its own AVX-512 header, in any file that uses Eigen's dense kernels.
+  target_compile_options(dyadic_flags INTERFACE -Wno-maybe-uninitialized)
+endif()
 if(DYADIC_NATIVE)
   check_cxx_compiler_flag(-march=native DYADIC_HAS_MARCH_NATIVE)
   target_compile_options(dyadic_flags INTERFACE $<$<BOOL:${DYADIC_HAS_MARCH_NATIVE}>:-march=native>)
