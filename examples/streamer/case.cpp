@@ -1,0 +1,190 @@
+#include "streamer/case.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include <fmt/format.h>
+
+#include <dyadic/plasma/air.hpp>
+#include <dyadic/plasma/gas_table.hpp>
+
+namespace streamer {
+namespace {
+
+namespace plasma = dyadic::plasma;
+using dyadic::Side;
+
+Numbers per_axis(const Settings& settings, const std::string& name) {
+  const auto& values = settings.get<Numbers>(name);
+  const std::size_t dim = settings.get<Numbers>("domain.upper").size();
+  if (values.size() != dim) {
+    settings.reject(name, fmt::format("has {} values, and domain.upper has {}; give one for each "
+                                      "axis, with decimal points and not commas",
+                                      values.size(), dim));
+  }
+  return values;
+}
+
+Geometry read_geometry(const Settings& settings) {
+  const auto& upper = settings.get<Numbers>("domain.upper");
+  const int dim = static_cast<int>(upper.size());
+  if (dim < 1 || dim > 3) {
+    settings.reject("domain.upper", fmt::format("has {} values; give 1, 2 or 3, with decimal "
+                                                "points and not commas",
+                                                dim));
+  }
+  Geometry geometry{dim, settings.get<std::string>("domain.geometry") == "axisymmetric",
+                    per_axis(settings, "domain.lower"), upper, per_axis(settings, "domain.roots")};
+  if (!std::ranges::equal(geometry.lower, upper, std::less{})) {
+    settings.reject("domain.upper", "must exceed domain.lower on every axis");
+  }
+  const auto axis_of = [&](const char* key, const std::string& name) {
+    const int axis = name[0] - 'x';
+    if (axis >= dim) settings.reject(key, fmt::format("has {}, which a {}D box lacks", name, dim));
+    if (geometry.periodic[axis]) {
+      settings.reject(key, fmt::format("has {}, but that axis is already periodic", name));
+    }
+    return axis;
+  };
+  for (const std::string& name : settings.get<Names>("domain.periodic")) {
+    geometry.periodic[axis_of("domain.periodic", name)] = true;
+  }
+  for (const std::string& name : settings.get<Names>("domain.symmetric")) {
+    const int axis = axis_of("domain.symmetric", name);
+    geometry.symmetric.push_back(static_cast<Side>(2 * axis + (name.ends_with("high") ? 1 : 0)));
+  }
+  if (geometry.axisymmetric && (dim != 2 || geometry.lower[0] < 0 || geometry.periodic[0])) {
+    settings.reject("domain.geometry",
+                    "is axisymmetric, which needs a 2D box whose x, the radius, is not negative "
+                    "or periodic");
+  }
+  return geometry;
+}
+
+bool is_wall(const Geometry& geometry, Side side) {
+  const int axis = static_cast<int>(side) / 2;
+  const bool is_axis = geometry.axisymmetric && side == Side::x_low && geometry.lower[0] == 0;
+  return axis < geometry.dim && !geometry.periodic[axis] && !is_axis &&
+         std::ranges::count(geometry.symmetric, side) == 0;
+}
+
+Wall read_wall(const Settings& settings, Side side, const std::string& prefix) {
+  const std::string voltage = prefix + "voltage";
+  const std::string rise = prefix + "rise_time";
+  const std::string field = prefix + "normal_field";
+  const bool is_number =
+      settings.has(voltage) && std::holds_alternative<double>(settings.at(voltage));
+  const double rise_time = settings.has(rise) ? settings.get(rise) : 0;
+  if (rise_time > 0 && !is_number) settings.reject(rise, "needs a voltage that is one number");
+  if (!settings.has(voltage)) return {side, {}, settings.has(field) ? settings.get(field) : 0};
+  if (settings.has(field)) settings.reject(field, "is on a side with a voltage; keep one of them");
+  if (!is_number) return {side, settings.get<Rows>(voltage)};
+  Rows rows = {{rise_time, settings.get(voltage)}};
+  if (rise_time > 0) rows.insert(rows.begin(), {0, 0});
+  return {side, rows};
+}
+
+std::vector<Wall> read_walls(const Settings& settings, const Geometry& geometry) {
+  std::vector<Wall> walls;
+  for (std::size_t number = 0; number < side_names.size(); ++number) {
+    const auto side = static_cast<Side>(number);
+    const std::string prefix = "boundary." + side_names[number] + '.';
+    if (is_wall(geometry, side)) {
+      walls.push_back(read_wall(settings, side, prefix));
+      continue;
+    }
+    for (const char* key : {"voltage", "rise_time", "normal_field"}) {
+      if (!settings.has(prefix + key)) continue;
+      settings.reject(prefix + key,
+                      fmt::format("is not on a wall: the side is periodic, a symmetry "
+                                  "plane or the axis, or a {}D box lacks it",
+                                  geometry.dim));
+    }
+  }
+  if (std::ranges::all_of(walls, [](const Wall& wall) { return wall.voltage.empty(); })) {
+    settings.reject("boundary.SIDE.voltage", "is missing; at least one side needs a voltage");
+  }
+  return walls;
+}
+
+Composition read_composition(const Settings& settings, const std::string& prefix) {
+  Composition densities;
+  for (std::size_t k = 0; k < 3; ++k) densities[k] = settings.get(prefix + species_names[k]);
+  return densities;
+}
+
+std::vector<Seed> read_seeds(const Settings& settings, const Geometry& geometry) {
+  std::vector<Seed> seeds(settings.seed_count());
+  int number = 0;
+  for (Seed& seed : seeds) {
+    const std::string prefix = fmt::format("seed.{}.", ++number);
+    seed = {per_axis(settings, prefix + "center"), settings.get(prefix + "width"),
+            read_composition(settings, prefix)};
+    for (int a = 0; a < geometry.dim; ++a) {
+      const double x = seed.center[a];
+      if (std::abs(x - std::clamp(x, geometry.lower[a], geometry.upper[a])) > 4 * seed.width) {
+        settings.reject(prefix + "center", "lies far outside the box; lengths are in metres");
+      }
+    }
+  }
+  return seeds;
+}
+
+Gas read_gas(const Settings& settings) {
+  const auto& model = settings.get<std::string>("gas.model");
+  if (model == "morrow") return {plasma::MorrowAir()};
+  if (model == "bagheri") return {plasma::BagheriAir()};
+  plasma::GasTableOptions options{
+      .pressure = settings.get("gas.pressure"),
+      .temperature = settings.get("gas.temperature"),
+      .positive_ion_mobility = settings.get("gas.positive_ion_mobility"),
+      .negative_ion_mobility = settings.get("gas.negative_ion_mobility"),
+      .electron_ion_recombination = settings.get("gas.electron_ion_recombination"),
+      .ion_ion_recombination = settings.get("gas.ion_ion_recombination"),
+      .photo_efficiency = settings.get("gas.photo_efficiency"),
+      .quenching_pressure = settings.get("gas.quenching_pressure"),
+      .three_body_attachment = settings.get<std::string>("gas.three_body_attachment") == "add"};
+  if (settings.has("gas.oxygen_fraction")) {
+    options.oxygen_fraction = settings.get("gas.oxygen_fraction");
+  }
+  const auto& file = settings.get<std::string>("gas.file");
+  const plasma::TabulatedGas gas = plasma::read_gas_table(file, options);
+  return {gas, gas.table().notes, dyadic::read_text(file)};
+}
+
+}  // namespace
+
+Case::Case(const Settings& settings)
+    : geometry(read_geometry(settings)),
+      walls(read_walls(settings, geometry)),
+      background(read_composition(settings, "background.")),
+      seeds(read_seeds(settings, geometry)),
+      gas(read_gas(settings)),
+      photo_model(settings.get<std::string>("photoionization.model")),
+      photo_tolerance(settings.get("photoionization.tolerance")),
+      photo_turns(settings.integer("photoionization.turns")) {
+  mesh.min_level = settings.integer("grid.min_level");
+  mesh.max_level = settings.integer("grid.max_level");
+  mesh.leaf_budget = settings.integer("grid.leaf_budget");
+  options.eta = settings.get("grid.eta");
+  options.electron_floor = settings.get("grid.electron_floor");
+  options.ion_floor = settings.get("grid.ion_floor");
+  options.quiet_weight = settings.get("grid.quiet_weight");
+  options.adapt_interval = settings.integer("grid.adapt_interval");
+  options.safety = settings.integer("grid.safety");
+  options.drift_order = settings.integer("grid.drift_order");
+  mesh.flux_half_width = (options.drift_order + 1) / 2;
+  options.time_tolerance = settings.get("time.tolerance");
+  options.courant = settings.get("time.courant");
+  options.max_step = settings.get("time.max_step");
+  options.field_tolerance = settings.get("poisson.tolerance");
+  options.photo_tolerance = settings.get("photoionization.update_tolerance");
+
+  if (mesh.min_level > mesh.max_level) settings.reject("grid.min_level", "exceeds grid.max_level");
+  if (options.drift_order == 4) settings.reject("grid.drift_order", "is 4; it must be 3 or 5");
+  if (photo_model != "none" && gas.rates.properties.oxygen_pressure == 0) {
+    settings.reject("photoionization.model", "needs a gas with oxygen; set it to none");
+  }
+}
+
+}  // namespace streamer

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <array>
+#include <string>
+#include <vector>
+
+#include <dyadic/mesh/domain.hpp>
+#include <dyadic/plasma/rate_table.hpp>
+#include <dyadic/plasma/streamer_options.hpp>
+
+#include "streamer/settings.hpp"
+
+namespace streamer {
+
+/// Densities of electrons, positive ions and negative ions.
+using Composition = std::array<double, 3>;
+
+struct Seed {
+  Numbers center;
+  double width;
+  Composition peak;
+};
+
+/// An electrode if it has a voltage. Otherwise the field along its outward normal is given.
+struct Wall {
+  dyadic::Side side;
+  Rows voltage = {};
+  double normal_field = 0;
+};
+
+struct Geometry {
+  int dim;
+  bool axisymmetric;
+  Numbers lower;
+  Numbers upper;
+  Numbers roots;
+  std::array<bool, 3> periodic = {};
+  std::vector<dyadic::Side> symmetric = {};
+};
+
+struct Gas {
+  dyadic::plasma::RateTable rates;
+  /// What the reader of a table assumed, and the table's text.
+  Names notes = {};
+  std::string table = {};
+};
+
+/// A discharge as its settings describe it.
+struct Case {
+  /// Throws InvalidInput, naming the key, for settings that do not fit together.
+  explicit Case(const Settings& settings);
+
+  Geometry geometry;
+  std::vector<Wall> walls;
+  Composition background;
+  std::vector<Seed> seeds;
+  Gas gas;
+  std::string photo_model;
+  double photo_tolerance;
+  int photo_turns;
+  dyadic::MeshOptions mesh;
+  dyadic::plasma::StreamerOptions options;
+};
+
+}  // namespace streamer

@@ -1,0 +1,57 @@
+#pragma once
+
+// The keys of a case file. Their table drives validation, --set and the saved settings.
+
+#include <array>
+#include <limits>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+namespace streamer {
+
+using Numbers = std::vector<double>;
+using Names = std::vector<std::string>;
+/// Pairs of time and voltage, in increasing time.
+using Rows = std::vector<std::array<double, 2>>;
+using Value = std::variant<double, std::string, Numbers, Names, Rows>;
+
+enum class Type { number, integer, numbers, integers, name, names, path, voltage };
+
+struct Range {
+  double low = std::numeric_limits<double>::lowest();
+  double high = std::numeric_limits<double>::max();
+  /// How a message words it, if not by its two ends.
+  std::string_view words = "finite";
+
+  bool holds(double value) const { return value >= low && value <= high; }
+};
+
+struct Key {
+  /// SIDE stands for the name of a side, and N for a seed's number.
+  std::string_view pattern;
+  Type type;
+  std::optional<Value> fallback = std::nullopt;
+  Range range = {};
+  Names choices = {};
+
+  bool needs_gas_table() const { return pattern.starts_with("gas.") && pattern != "gas.model"; }
+};
+
+inline constexpr int seed_limit = 1000;
+inline const Names side_names = {"x_low", "x_high", "y_low", "y_high", "z_low", "z_high"};
+inline const Names species_names = {"electrons", "positive_ions", "negative_ions"};
+
+const std::vector<Key>& all_keys();
+
+/// The key that a dotted name in lower case stands for, or null.
+const Key* find_key(std::string_view name);
+
+/// The valid name that is most like an unknown one.
+std::string nearest_key(std::string_view name);
+
+std::string lower_case(std::string_view text);
+
+}  // namespace streamer

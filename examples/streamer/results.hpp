@@ -1,0 +1,62 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+
+#include <dyadic/io/vtu.hpp>
+
+#include "streamer/simulation.hpp"
+
+namespace streamer {
+
+/// Where a run continues from.
+struct Restart {
+  std::filesystem::path file;
+  std::string run_id;
+  double time;
+  double cpu_seconds;
+};
+
+/// The folder of a run. Its settings.toml and its checkpoints carry one random id, by which a
+/// restart tells its own results from those of another run.
+class Results {
+ public:
+  /// Makes and locks the folder, and changes nothing in it. Throws FileError if it is in use, or
+  /// if it holds results that are neither the restart's own nor to be overwritten.
+  Results(std::filesystem::path folder, std::optional<Restart> restart, bool overwrite);
+  Results(const Results&) = delete;
+  Results& operator=(const Results&) = delete;
+
+  /// Drops the earlier results, or those after the restart, and saves the settings.
+  void open(const Settings& settings, const Status& status);
+
+  const std::string& run_id() const { return run_id_; }
+  /// Whether the folder holds the earlier part of this run.
+  bool is_continued() const { return is_continued_; }
+  std::filesystem::path checkpoint() const { return folder_ / "checkpoint.h5"; }
+  dyadic::VtuSeries& frames() { return frames_; }
+
+  /// Adds a row to diagnostics.csv and to levels.csv.
+  void add_row(const Status& status, double cpu_seconds) const;
+
+ private:
+  struct Lock {
+    int descriptor = -1;
+    ~Lock();
+  };
+
+  std::vector<std::filesystem::path> earlier_files() const;
+  Names kept_rows(const char* file) const;
+  void open_levels(std::size_t levels);
+
+  std::filesystem::path folder_;
+  std::optional<Restart> restart_;
+  Lock lock_;
+  dyadic::VtuSeries frames_;
+  std::string run_id_;
+  bool is_continued_ = false;
+  std::size_t level_columns_ = 0;
+};
+
+}  // namespace streamer

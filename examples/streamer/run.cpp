@@ -1,0 +1,225 @@
+#include "streamer/run.hpp"
+
+#include <atomic>
+#include <cmath>
+#include <csignal>
+
+#include <fmt/core.h>
+
+#include <dyadic/io/checkpoint.hpp>
+
+#include "streamer/progress.hpp"
+#include "streamer/results.hpp"
+#include "streamer/schedule.hpp"
+
+namespace streamer {
+namespace {
+
+std::atomic<int> stop_signal = 0;
+
+void catch_signals() {
+  for (const int number : {SIGINT, SIGTERM}) {
+    std::signal(number, [](int caught) { stop_signal = caught; });
+  }
+  // These would end the process without a word, where a failed write names its cause.
+  std::signal(SIGXFSZ, SIG_IGN);
+  std::signal(SIGPIPE, SIG_IGN);
+}
+
+std::unique_ptr<Simulation> simulate(const Case& setup) {
+  if (setup.geometry.axisymmetric) return simulate_axisymmetric(setup);
+  return std::array{simulate_1d, simulate_planar, simulate_3d}[setup.geometry.dim - 1](setup);
+}
+
+class Run {
+ public:
+  explicit Run(const Settings& settings)
+      : settings_(settings),
+        case_(settings),
+        schedule_(settings, case_.walls),
+        simulation_(simulate(case_)) {}
+
+  /// Earlier results are dropped only once the first state stands.
+  void begin(const RunOptions& options) {
+    std::optional<Restart> restart;
+    if (options.restart) restart = restore(*options.restart);
+    results_.emplace(options.out, restart, options.overwrite);
+    for (const std::string& note : case_.gas.notes) progress_.say("note: " + note);
+    if (!restart) simulation_->start();
+    earlier_cpu_seconds_ = restart ? restart->cpu_seconds : 0;
+
+    const Status status = simulation_->status();
+    results_->open(settings_, status);
+    progress_.begin(status.time, schedule_.end());
+    inspect(status);
+    if (!results_->is_continued() && schedule_.has_row(status.time)) record(status);
+    if (restart) save();
+  }
+
+  /// Nothing but the schedule decides the steps, so checkpoints and signals leave them as they are.
+  void advance() {
+    for (std::int64_t count = 1; !is_finished() && stop_signal == 0; ++count) {
+      const double before = simulation_->time();
+      step();
+      const bool has_row = schedule_.has_row(simulation_->time());
+      if (has_row || count % steps_between_inspections == 0 || progress_.is_due()) {
+        const Status status = simulation_->status();
+        inspect(status);
+        if (has_row) record(status);
+        if (has_row || progress_.is_due()) progress_.show(status);
+      }
+      if (is_checkpoint_due(before)) save();
+    }
+    if (saved_time_ != simulation_->time()) save();
+  }
+
+  int conclude(const RunOptions& options) {
+    if (is_finished()) {
+      progress_.say(fmt::format("reached {:g} ns; the results are in {}", 1e9 * schedule_.end(),
+                                options.out.string()));
+      return 0;
+    }
+    progress_.say(fmt::format("stopped by {} at {:g} ns; continue with --restart {}",
+                              stop_signal == SIGINT ? "SIGINT" : "SIGTERM",
+                              1e9 * simulation_->time(), results_->checkpoint().string()));
+    return stop_signal;
+  }
+
+ private:
+  static constexpr int steps_between_inspections = 25;
+  static constexpr double coarsest_front = 1.5;
+
+  bool is_finished() const { return simulation_->time() >= schedule_.end(); }
+  double cpu_seconds() const { return earlier_cpu_seconds_ + stopwatch_.elapsed().cpu; }
+
+  Restart restore(const std::filesystem::path& file) {
+    const dyadic::Checkpoint checkpoint(file);
+    if (!checkpoint.contains("run_id")) {
+      throw dyadic::FileError(file.string() + ": is not a checkpoint of dyadic-streamer");
+    }
+    const double time = checkpoint.number("time");
+    if (!(time <= schedule_.end())) {
+      settings_.reject("end_time", fmt::format("lies before the checkpoint's time, {}", time));
+    }
+    compare_with(Settings(checkpoint.text("settings"), file));
+    if (checkpoint.text("gas_table") != case_.gas.table) {
+      progress_.warn("gas_table", "the gas table differs from the one of the checkpoint");
+    }
+    simulation_->restore(checkpoint);
+    return {file, checkpoint.text("run_id"), time, checkpoint.number("cpu_seconds")};
+  }
+
+  void compare_with(const Settings& stored) {
+    const Names names = settings_.differences(stored);
+    const auto change = [&](const std::string& name) {
+      return fmt::format("is {:.60}, but {:.60} in the checkpoint", settings_.shown(name),
+                         stored.shown(name));
+    };
+    for (const std::string& name : names) {
+      if (name.starts_with("domain.") || name == "photoionization.model") {
+        settings_.reject(name, change(name) + "; a restart cannot change it");
+      }
+    }
+    const Names harmless = {"end_time",
+                            "gas.file",
+                            "grid.leaf_budget",
+                            "output.fields_every",
+                            "checkpoint.interval",
+                            "checkpoint.wall_seconds"};
+    for (const std::string& name : names) {
+      if (std::ranges::count(harmless, name) > 0) continue;
+      const bool is_initial = name.starts_with("seed.") || name.starts_with("background.");
+      progress_.warn(name, fmt::format("{} {}; {}", name, change(name),
+                                       is_initial ? "a restart ignores the initial state"
+                                                  : "the new value holds from here on"));
+    }
+  }
+
+  void step() {
+    const double time = simulation_->time();
+    try {
+      simulation_->step(schedule_.next_stop(time));
+    } catch (const dyadic::Error& error) {
+      throw dyadic::Error(
+          fmt::format("the step from {:g} ns failed: {}{}", 1e9 * time, error.what(),
+                      saved_time_ ? fmt::format("; {} holds the state at {:g} ns",
+                                                results_->checkpoint().string(), 1e9 * *saved_time_)
+                                  : ""));
+    }
+  }
+
+  void inspect(const Status& status) {
+    const double ns = 1e9 * status.time;
+    if (!std::isfinite(status.max_field + status.electrons + status.net_charge)) {
+      throw dyadic::NotConverged(fmt::format(
+          "the field or a density is NaN or infinite at {:g} ns; check the case's units", ns));
+    }
+    const dyadic::plasma::GasProperties& gas = case_.gas.rates.properties;
+    const auto beyond = [&](const char* side, double field, double end) {
+      progress_.warn(side, fmt::format("at {:g} ns the field reaches {:.4g} V/m, {} the gas "
+                                       "table's range, which ends at {:.4g} V/m; coefficients are "
+                                       "held at their values there",
+                                       ns, field, side, end));
+    };
+    if (status.max_field > gas.max_field) beyond("above", status.max_field, gas.max_field);
+    if (const double least = gas.min_field > 0 ? simulation_->min_field() : 0;
+        least < gas.min_field) {
+      beyond("below", least, gas.min_field);
+    }
+    // Coarser cells are the mesh's own choice, where there is no front to resolve.
+    if (status.max_field_on_finest_level && status.front_resolution > coarsest_front) {
+      progress_.warn("front",
+                     fmt::format("at {:g} ns the front is not resolved: the finest cells "
+                                 "are {:.2g} ionization lengths wide; raise grid.max_level",
+                                 ns, status.front_resolution));
+    }
+  }
+
+  void record(const Status& status) {
+    results_->add_row(status, cpu_seconds());
+    if (schedule_.has_frame(status.time)) simulation_->write_frame(results_->frames());
+  }
+
+  bool is_checkpoint_due(double time_before_step) const {
+    const auto period = [interval = settings_.get("checkpoint.interval")](double time) {
+      return std::floor(time / interval + 1e-9);
+    };
+    return period(simulation_->time()) > period(time_before_step) ||
+           since_save_.elapsed().wall > settings_.get("checkpoint.wall_seconds");
+  }
+
+  void save() {
+    inspect(simulation_->status());
+    dyadic::CheckpointWriter writer = simulation_->checkpoint(results_->checkpoint());
+    writer.add("run_id", results_->run_id());
+    writer.add("settings", settings_.to_toml());
+    writer.add("gas_table", case_.gas.table);
+    writer.add("cpu_seconds", cpu_seconds());
+    writer.commit();
+    saved_time_ = simulation_->time();
+    since_save_.lap();
+  }
+
+  programs::Stopwatch stopwatch_;
+  const Settings& settings_;
+  Case case_;
+  Schedule schedule_;
+  std::unique_ptr<Simulation> simulation_;
+  std::optional<Results> results_;
+  Progress progress_;
+  double earlier_cpu_seconds_ = 0;
+  std::optional<double> saved_time_;
+  programs::Stopwatch since_save_;
+};
+
+}  // namespace
+
+int run(const Settings& settings, const RunOptions& options) {
+  catch_signals();
+  Run current(settings);
+  current.begin(options);
+  current.advance();
+  return current.conclude(options);
+}
+
+}  // namespace streamer

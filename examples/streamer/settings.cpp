@@ -1,0 +1,134 @@
+#include "streamer/settings.hpp"
+
+#include <algorithm>
+#include <cstdlib>
+#include <tuple>
+
+#include <fmt/format.h>
+
+#include <dyadic/error.hpp>
+
+#include "streamer/toml_reader.hpp"
+
+namespace streamer {
+namespace {
+
+std::string as_toml(double number) {
+  const std::string brief = fmt::format("{:g}", number);
+  return std::strtod(brief.c_str(), nullptr) == number ? brief : fmt::format("{}", number);
+}
+
+std::string as_toml(const std::string& text) {
+  std::string quoted = "\"";
+  for (const char c : text) {
+    const bool is_special = c == '"' || c == '\\' || c == '\x7F' || (c >= 0 && c < ' ');
+    quoted += is_special ? fmt::format("\\u{:04X}", static_cast<int>(c)) : std::string(1, c);
+  }
+  return quoted + '"';
+}
+
+template <class List>
+std::string as_toml(const List& list) {
+  Names items;
+  for (const auto& item : list) items.push_back(as_toml(item));
+  return fmt::format("[{}]", fmt::join(items, ", "));
+}
+
+std::string section_of(const std::string& name) {
+  return name.find('.') == std::string::npos ? "" : name.substr(0, name.rfind('.'));
+}
+
+int seed_of(const std::string& name) {
+  return name.starts_with("seed.") ? std::stoi(name.substr(name.find('.') + 1)) : 0;
+}
+
+}  // namespace
+
+Settings::Settings(std::string_view text, const std::filesystem::path& source,
+                   const Names& overrides)
+    : source_(source.string()), entries_(read_entries(text, source, overrides)) {
+  fill_defaults();
+}
+
+void Settings::fill_defaults() {
+  const auto suggest = [&](const std::string& name, const Value& value) {
+    entries_.insert({name, {value, source_}});
+  };
+  for (const Key& key : all_keys()) {
+    const std::string name(key.pattern);
+    if (key.needs_gas_table() && get<std::string>("gas.model") != "table") {
+      if (has(name)) reject(name, "applies to a table only; remove it, or set gas.model to table");
+    } else if (key.fallback && name.starts_with("seed.N.")) {
+      for (int seed = seed_count(); seed > 0; --seed) {
+        suggest(fmt::format("seed.{}{}", seed, name.substr(name.rfind('.'))), *key.fallback);
+      }
+    } else if (key.fallback) {
+      suggest(name, *key.fallback);
+    }
+  }
+  const std::size_t dim = get<Numbers>("domain.upper").size();
+  suggest("domain.lower", Numbers(dim, 0));
+  suggest("domain.roots", Numbers(dim, 1));
+  suggest("checkpoint.interval", at("output.interval"));
+}
+
+const Value& Settings::at(const std::string& name) const {
+  if (!has(name)) reject(name, "is missing, and has no default");
+  return entries_.at(name).value;
+}
+
+int Settings::seed_count() const {
+  int count = 0;
+  for (const auto& [name, entry] : entries_) count = std::max(count, seed_of(name));
+  return count;
+}
+
+void Settings::reject(const std::string& name, std::string_view reason) const {
+  throw dyadic::InvalidInput(
+      fmt::format("{}: {} {}", has(name) ? entries_.at(name).origin : source_, name, reason));
+}
+
+std::string Settings::shown(const std::string& name) const {
+  return has(name) ? std::visit([](const auto& value) { return as_toml(value); }, at(name))
+                   : "not set";
+}
+
+Names Settings::ordered_names() const {
+  std::vector<std::tuple<const Key*, int, std::string, const Key*, std::string>> ranked;
+  for (const auto& [name, entry] : entries_) {
+    const std::string family = name.substr(0, name.find('.'));
+    const auto first = std::ranges::find_if(
+        all_keys(), [&](const Key& key) { return key.pattern.starts_with(family); });
+    ranked.emplace_back(&*first, seed_of(name), section_of(name), find_key(name), name);
+  }
+  std::ranges::sort(ranked);
+  Names names;
+  for (const auto& rank : ranked) names.push_back(std::get<4>(rank));
+  return names;
+}
+
+std::string Settings::to_toml() const {
+  std::string text;
+  std::string section;
+  for (const std::string& name : ordered_names()) {
+    if (section_of(name) != section) {
+      section = section_of(name);
+      text += seed_of(name) > 0 ? "\n[[seed]]\n" : fmt::format("\n[{}]\n", section);
+    }
+    text += fmt::format("{} = {}\n", name.substr(name.rfind('.') + 1), shown(name));
+  }
+  return text;
+}
+
+Names Settings::differences(const Settings& other) const {
+  Names names;
+  for (const auto& [name, entry] : entries_) {
+    if (!other.has(name) || other.at(name) != entry.value) names.push_back(name);
+  }
+  for (const auto& [name, entry] : other.entries_) {
+    if (!has(name)) names.push_back(name);
+  }
+  return names;
+}
+
+}  // namespace streamer

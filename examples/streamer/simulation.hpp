@@ -1,0 +1,60 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <memory>
+#include <vector>
+
+#include "streamer/case.hpp"
+
+namespace dyadic {
+class Checkpoint;
+class CheckpointWriter;
+class VtuSeries;
+}  // namespace dyadic
+
+namespace streamer {
+
+/// plasma::Diagnostics in any dimension, with the state of the clock and the mesh.
+struct Status {
+  double time;
+  double last_step;
+  std::int64_t steps;
+  std::int64_t rejected_steps;
+  int leaves;
+  std::vector<int> leaves_per_level;
+  double max_field;
+  Numbers max_field_position;
+  bool max_field_on_finest_level;
+  double electrons;
+  double net_charge;
+  double charge_outflow;
+  double min_density;
+  double front_resolution;
+};
+
+/// A discharge on any kind of mesh. Call start() or restore() first.
+class Simulation {
+ public:
+  virtual ~Simulation() = default;
+
+  virtual void start() = 0;
+  virtual void restore(const dyadic::Checkpoint& checkpoint) = 0;
+  /// Takes one step towards `end`.
+  virtual void step(double end) = 0;
+
+  virtual double time() const = 0;
+  virtual Status status() const = 0;
+  virtual double min_field() const = 0;
+  virtual void write_frame(dyadic::VtuSeries& series) const = 0;
+  /// A checkpoint with all that restore() needs, yet to be committed.
+  virtual dyadic::CheckpointWriter checkpoint(const std::filesystem::path& path) = 0;
+};
+
+// Each has its own translation unit, so that they compile side by side. The case must outlive it.
+std::unique_ptr<Simulation> simulate_1d(const Case& setup);
+std::unique_ptr<Simulation> simulate_planar(const Case& setup);
+std::unique_ptr<Simulation> simulate_axisymmetric(const Case& setup);
+std::unique_ptr<Simulation> simulate_3d(const Case& setup);
+
+}  // namespace streamer
