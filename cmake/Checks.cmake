@@ -26,12 +26,13 @@ target_compile_options(dyadic-headers-alone PUBLIC -O0)
 set_target_properties(dyadic-headers-alone PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
 dyadic_executable(dyadic-headers SOURCES "${folder}/first.cpp")
 target_link_libraries(dyadic-headers PRIVATE dyadic-headers-alone)
+set_target_properties(dyadic-headers PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${folder}")
 dyadic_test(headers dyadic-headers)
 
-# The fuzzers are not run, but must not rot.
-file(GLOB fuzzers CONFIGURE_DEPENDS fuzz/*.cpp)
-add_library(dyadic-fuzz-syntax OBJECT ${fuzzers})
-target_link_libraries(dyadic-fuzz-syntax PRIVATE dyadic_flags dyadic::hdf5)
-target_compile_options(dyadic-fuzz-syntax PRIVATE -fsyntax-only)
+# Sources that are built elsewhere still meet the warnings and the linter.
+file(GLOB others CONFIGURE_DEPENDS fuzz/*.cpp tests/install/consumer/*.cpp)
+add_library(dyadic-syntax OBJECT ${others})
+target_link_libraries(dyadic-syntax PRIVATE dyadic_flags dyadic::hdf5 dyadic::petsc)
+target_compile_options(dyadic-syntax PRIVATE -fsyntax-only)
 
 dyadic_python_tests(tests/install/test_*.py)

@@ -113,7 +113,7 @@ class VtuSeries {
 
   std::string frame_name(std::size_t number) const {
     std::string digits = std::to_string(number);
-    while (digits.size() < 4) digits = '0' + digits;
+    if (digits.size() < 4) digits.insert(0, 4 - digits.size(), '0');
     return path_.stem().string() + '_' + digits + ".vtu";
   }
 
