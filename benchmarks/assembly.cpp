@@ -55,18 +55,15 @@ void add_assembly(const std::string& stencil) {
       add(key + '/' + what, run, threads);
     };
     const auto fresh = [](State& state, Case& c) {
-      for ([[maybe_unused]] auto round : state) {
-        const dyadic::Matrix matrix(c.op);
-        benchmark::DoNotOptimize(matrix.values().data());
-      }
+      repeat(state, [&] { benchmark::DoNotOptimize(dyadic::Matrix(c.op).values().data()); });
     };
     measure("fresh", fresh);
     if (leaves == 1e5 || leaves == 1e6) measure("fresh", fresh, 2);
     measure("reused", [](State& state, Case& c) {
-      for ([[maybe_unused]] auto round : state) {
+      repeat(state, [&] {
         c.op.set_diffusivity(1);  // setting it counts as a change, so every row is made again
         c.matrix.update(c.op);
-      }
+      });
     });
     measure("triplets", [](State& state, Case& c) { time_triplets(state, c.matrix.eigen()); });
   }

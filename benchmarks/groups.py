@@ -9,7 +9,8 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from session import SOURCE, Finished, Record, Row, Session, Unavailable, execute
+from session import (HUGE_PAGES, KEEP_MEMORY, SOURCE, Finished, Record, Row, Session, Unavailable,
+                     execute)
 
 Rows = Iterator[Row]
 DIMS = 2, 3
@@ -29,11 +30,14 @@ def machine(session: Session) -> Rows:
 
 def assembly(session: Session) -> Rows:
     """Assembly into a new matrix and into reused memory, and Eigen's setFromTriplets of the
-    finished entries into a new matrix, in ns a leaf."""
+    finished entries into a new matrix, in ns a leaf. The allocator keeps freed memory, so neither
+    side pays for page faults; the figures with page faults are from its default settings."""
     kinds = "(fresh|reused|triplets)"
-    runs = session.bench(f"assembly/.*/{'1e[45]' if session.quick else '1e[456]'}/{kinds}", 3)
-    if not session.quick:
-        runs |= session.bench(f"assembly/.*/1e7/{kinds}", 1)
+    runs = session.bench(f"assembly/.*/1e[45]/{kinds}", 3, KEEP_MEMORY)
+    families = [name.removesuffix("/1e4/fresh") for name in runs if name.endswith("/1e4/fresh")]
+    for family in [] if session.quick else families:  # a process each, to return the memory
+        runs |= session.bench(f"{family}/1e6/{kinds}", 3 if "order2" in family else 1, KEEP_MEMORY)
+        runs |= session.bench(f"{family}/1e7/{kinds}", 1, KEEP_MEMORY)
     cases = [name.removesuffix("/fresh") for name in runs if name.endswith("/fresh")]
     for case in sorted(cases):
         fresh, reused, triplets = (runs[f"{case}/{kind}"] for kind in kinds[1:-1].split("|"))
@@ -49,6 +53,10 @@ def assembly(session: Session) -> Rows:
         for dim, limit in (2, 0.6), (3, 1.0):
             if case == f"assembly/{dim}d/order2/blob/{session.size}":
                 yield session.target(f"{dim}D assembly over setFromTriplets", ratio, limit)
+                cold = session.bench(f"{case}/(fresh|triplets)", 3)
+                yield session.target(f"{dim}D assembly over setFromTriplets, with page faults",
+                                     cold[f"{case}/fresh"]["cpu"] / cold[f"{case}/triplets"]["cpu"],
+                                     limit)
 
 
 def solve(session: Session) -> Rows:
@@ -64,7 +72,7 @@ def solve(session: Session) -> Rows:
                                   ("full_multigrid", "full-multigrid pass", 10),
                                   ("readapt", "adaptation after the source moves a cell", 12)):
             yield session.target(f"{dim}D {what}, in products",
-                                 run[name]["cpu"] / run["product"]["cpu"], limit,
+                                 ns_per_leaf(run[name]) / ns_per_leaf(run["product"]), limit,
                                  note=f"{ns_per_leaf(run[name]):.3g} ns a leaf")
         full = run["full_multigrid"]
         yield session.target(f"{dim}D full-multigrid error over the discretisation's",
@@ -110,7 +118,8 @@ PETSC_SOLVERS = ["mumps", "boomeramg", "gmres-boomeramg", "gamg"]
 
 def solvers(session: Session) -> Rows:
     """Every solver on the same problem to 1e-9, each in a process of its own. Times are CPU
-    seconds. A solve includes its set-up; the ratios leave out the assembly that the others need.
+    seconds, the better of a run with and without huge pages from malloc if one takes under 15 s.
+    A solve includes its set-up; the ratios leave out the assembly that the others need.
     bicgstab-multigrid is the tree multigrid too, and so is not counted among the others."""
     for dim in DIMS:
         for size in ["1e4"] if session.quick else ["2e5", "1e6"]:
@@ -123,13 +132,13 @@ def solvers(session: Session) -> Rows:
                     continue
                 arguments = [*session.blob(dim, size), "--solver", solver, "--max-iterations", 2000]
                 runs = [session.poisson(*arguments)]
-                while len(runs) < 3 and runs[0]["cpu_seconds"]["solve"] < 3 and not session.quick:
-                    runs.append(session.poisson(*arguments))
-                run = sorted(runs, key=lambda r: r["cpu_seconds"]["solve"])[len(runs) // 2]
+                if runs[0]["cpu_seconds"]["solve"] < 15:
+                    runs.append(session.poisson(*arguments, malloc=HUGE_PAGES))
+                run = min(runs, key=lambda each: each["cpu_seconds"]["solve"])
                 seconds[solver] = run["cpu_seconds"]["solve"]
                 line |= {"leaves": run["leaves"], "iterations": run["iterations"],
                          "assemble": run["cpu_seconds"].get("assemble", ""),
-                         "solve": seconds[solver], "peak MB": 1e-6 * run["peak_memory_bytes"],
+                         "solve": seconds[solver], "peak MB": 1e-6 * runs[0]["peak_memory_bytes"],
                          "residual": run["residual"], "error": f"{run['error_phi']:.4e}"}
             others = [name for name in seconds if "multigrid" not in name]
             for label, names, factor in (("other", others, 10),

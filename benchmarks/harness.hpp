@@ -22,6 +22,13 @@ void add_solve_benchmarks();
 benchmark::internal::Benchmark* add(const std::string& name, std::function<void(State&)> body,
                                     int threads = 1);
 
+/// Times `work`, after one call that warms up the caches and the allocator.
+template <class Work>
+void repeat(State& state, const Work& work) {
+  work();
+  for ([[maybe_unused]] auto round : state) work();
+}
+
 /// Names such as "2d/blob/1e6" end in this.
 std::string size_name(double leaves);
 

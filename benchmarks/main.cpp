@@ -50,11 +50,11 @@ void time_triplets(State& state, const MatrixView& matrix) {
       entries.emplace_back(row, entry.index(), entry.value());
     }
   }
-  for ([[maybe_unused]] auto round : state) {
+  repeat(state, [&] {
     SparseMatrix packed(matrix.rows(), matrix.cols());
     packed.setFromTriplets(entries.begin(), entries.end());
     benchmark::DoNotOptimize(packed.valuePtr());
-  }
+  });
 }
 
 namespace {

@@ -15,6 +15,11 @@ from typing import Any
 SOURCE = Path(__file__).resolve().parent.parent
 Record = dict[str, Any]
 
+# Dyadic asks for huge pages, and so takes few page faults. Where those are costly, as in a virtual
+# machine, that alone would win a comparison. These settings of glibc's malloc level the field.
+KEEP_MEMORY = "glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=0x4000000000"
+HUGE_PAGES = "glibc.malloc.hugetlb=1"
+
 
 class Unavailable(Exception):
     """A measurement could not be made."""
@@ -45,10 +50,12 @@ class Finished:
     peak_bytes: int
 
 
-def execute(*command: object) -> Finished:
+def execute(*command: object, malloc: str = "") -> Finished:
     """Runs a process, on one thread unless its own options say otherwise."""
     words = [str(word) for word in command]
     environment = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    if malloc:
+        environment["GLIBC_TUNABLES"] = malloc
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         start = time.monotonic()
         try:
@@ -83,12 +90,13 @@ class Session:
                at_least: float | None = None, note: str = "") -> Row:
         return Row(what, value, at_most, at_least, note, judged=not self.quick)
 
-    def bench(self, pattern: str, repetitions: int = 5) -> dict[str, Record]:
+    def bench(self, pattern: str, repetitions: int = 5, malloc: str = "") -> dict[str, Record]:
         """The benchmarks whose whole names match, with their median `cpu` and `wall` seconds."""
         output = execute(self.programs / "dyadic-bench", "--benchmark_format=json",
                          f"--benchmark_filter=^({pattern})(/iterations:[0-9]+)?$",
                          f"--benchmark_repetitions={1 if self.quick else repetitions}",
-                         f"--benchmark_min_time={0.02 if self.quick else 0.1}").output
+                         f"--benchmark_min_time={0.02 if self.quick else 0.1}",
+                         malloc=malloc).output
         repeats: dict[str, list[Record]] = {}
         for run in json.loads(output)["benchmarks"]:
             if run["run_type"] == "iteration":
@@ -109,9 +117,9 @@ class Session:
     def yardstick(self) -> float:
         return float(self.bench("machine/yardstick", 9)["machine/yardstick"]["cpu"])
 
-    def poisson(self, *arguments: object) -> Record:
+    def poisson(self, *arguments: object, malloc: str = "") -> Record:
         result: Record = json.loads(
-            execute(self.programs / "dyadic-poisson", "--json", *arguments).output)
+            execute(self.programs / "dyadic-poisson", "--json", *arguments, malloc=malloc).output)
         self.runs.append({"arguments": list(map(str, arguments)), **result})
         return result
 

@@ -54,8 +54,7 @@ struct Work {
   static void v_cycle(State& state, Case& c) {
     dyadic::Multigrid solver(c.op);
     Field phi(c.mesh);
-    solver.v_cycle(phi, c.rho);
-    for ([[maybe_unused]] auto round : state) solver.v_cycle(phi, c.rho);
+    repeat(state, [&] { solver.v_cycle(phi, c.rho); });
   }
 
   static void full_multigrid(State& state, Case& c) {
@@ -63,7 +62,7 @@ struct Work {
     Field phi(c.mesh);
     solver.solve(phi, c.rho);
     state.counters["discretisation_error"] = c.error_of(phi);
-    for ([[maybe_unused]] auto round : state) solver.full_multigrid(phi, c.rho);
+    repeat(state, [&] { solver.full_multigrid(phi, c.rho); });
     state.counters["error"] = c.error_of(phi);
   }
 
@@ -82,20 +81,18 @@ struct Work {
     }
   }
 
-  /// The source moves to and fro by one of the finest cells. Only adapt() is timed.
+  /// The source moves on by one of the finest cells each time. Only adapt() is timed.
   static void readapt(State& state, Case& c) {
     const Mesh mesh = c.mesh.clone();
     auto moving = c.gaussian;
     Field rho(mesh);
     const auto move = [&] {
-      moving.center[0] = mesh.cell_size(c.blob.max_level)[0] - moving.center[0];
+      moving.center[0] += mesh.cell_size(c.blob.max_level)[0];
       const dyadic::ExactAverages source{[&](const auto& cell) { return moving.source(cell); }};
       rho.copy_from(dyadic::cell_averages(mesh, source).to_vector());
     };
-    const auto adapt = [&] {
-      return dyadic::adapt(mesh, {.eta = c.blob.eta, .safety = 0, .anticipate = false}, rho);
-    };
-    for (int warm_up = 0; warm_up < 2; ++warm_up) {
+    const auto adapt = [&] { return dyadic::adapt(mesh, {.eta = c.blob.eta}, rho); };
+    for (int warm_up = 0; warm_up < 3; ++warm_up) {
       move();
       adapt();
     }
@@ -105,6 +102,7 @@ struct Work {
       state.ResumeTiming();
       if (!adapt()) throw dyadic::Error("the source moved, but the mesh stayed as it was");
     }
+    state.counters["leaves"] = mesh.leaf_count();  // the safety layer has added some
   }
 
   /// The mesh goes to and fro between its own leaves and about 1 % more, along the edges of the
@@ -147,10 +145,7 @@ struct Work {
   }
 
   static void assemble(State& state, Case& c) {
-    for ([[maybe_unused]] auto round : state) {
-      const dyadic::Matrix matrix(c.op);
-      benchmark::DoNotOptimize(matrix.values().data());
-    }
+    repeat(state, [&] { benchmark::DoNotOptimize(dyadic::Matrix(c.op).values().data()); });
   }
 };
 
@@ -160,12 +155,12 @@ void add_solve(double leaves) {
   const auto measure = [&](const char* what, auto* body, int threads = 1) {
     const auto run = [=](State& state) {
       auto& c = fixture<Problem<Dim>>(key, leaves);
-      body(state, c);
       // With these, dyadic-poisson solves the same problem.
       state.counters["max_level"] = c.blob.max_level;
       state.counters["sigma"] = c.blob.sigma;
       state.counters["eta"] = c.blob.eta;
       state.counters["leaves"] = c.mesh.leaf_count();
+      body(state, c);
     };
     return add(key + '/' + what, run, threads);
   };

@@ -8,6 +8,10 @@
 #include <fstream>
 #include <string>
 
+#if defined(__GLIBC__)
+#include <malloc.h>
+#endif
+
 namespace programs {
 
 struct Seconds {
@@ -40,6 +44,16 @@ class Stopwatch {
   Clock::time_point wall_ = Clock::now();
   std::clock_t cpu_ = std::clock();
 };
+
+/// Makes malloc hand large blocks back to the system when they are freed. A library that PETSc
+/// loads turns that off for the whole process, and each stage's arrays then add to the peak.
+inline void return_freed_memory() {
+#if defined(__GLIBC__)
+  mallopt(M_MMAP_MAX, 1 << 16);
+  mallopt(M_MMAP_THRESHOLD, 1 << 20);
+  mallopt(M_TRIM_THRESHOLD, 1 << 21);
+#endif
+}
 
 /// The most resident memory that this process has held, in bytes.
 inline std::int64_t peak_memory() {

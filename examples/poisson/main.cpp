@@ -128,6 +128,8 @@ void describe_array(Problem& problem, const Arguments& arguments, const std::str
 
 void run(Problem& problem, const Arguments& arguments) {
   const dyadic::SolverName solver(arguments.solver);
+  // The other solvers allocate often, and run faster if malloc keeps what they free.
+  if (solver.text() == "multigrid") programs::return_freed_memory();
   if (arguments.threads) dyadic::set_thread_count(*arguments.threads);
   if (arguments.source) {
     describe_array(problem, arguments, *arguments.source);

@@ -58,6 +58,25 @@ inline std::int64_t total_over_ranks(std::int64_t count) {
   return count;
 }
 
+/// Adapts the mesh to the potential as well as to the source. Walls and a net charge make the
+/// potential vary where the source does not: a constant source alone would get a single leaf.
+template <class Operator, class Field>
+void resolve_potential(const Operator& laplacian, Field& rho, const dyadic::SolverName& name,
+                       const Problem& problem) {
+  const auto& mesh = laplacian.mesh();
+  // Four cells a root are the fewest that show a curvature as details.
+  const auto floor = [](const auto& /*cell*/) { return 2; };
+  dyadic::refine(mesh, floor, rho);
+  dyadic::AnySolver solver(laplacian, name, problem.tolerances);
+  Field phi(mesh);
+  for (int pass = 0; pass < problem.mesh.max_level; ++pass) {  // each adds one level at most
+    solver.solve(phi, rho);
+    if (!dyadic::adapt(mesh, {.eta = problem.eta, .safety = 0, .min_level = floor}, {rho, phi})) {
+      return;
+    }
+  }
+}
+
 template <class Operator, class Field>
 void run_solver(const Operator& laplacian, Field& phi, const Field& rho,
                 const dyadic::SolverName& name, const Problem& problem, Outcome& outcome) {
@@ -106,6 +125,7 @@ Outcome solve_on(Problem& problem, const dyadic::SolverName& name) {
       problem.source
           ? dyadic::compress(mesh, std::exchange(problem.source->values, {}), problem.eta)
           : gaussian.sample(mesh, problem.eta);
+  if (problem.source) resolve_potential(laplacian, *rho, name, problem);
   outcome.adapt = watch.elapsed();
   outcome.leaves = mesh.leaf_count();
   outcome.leaves_per_level = mesh.leaves_per_level();
