@@ -53,20 +53,21 @@ double error_of(const Op& op, const Function<2>& source) {
 }
 
 template <class M>
-double order_of(const std::function<double(const M&)>& error_on, int level = 4) {
+double order_of(const std::function<double(const M&)>& error_on, int level = 3) {
   return observed_order(error_on(graded_mesh<M>(level)), error_on(graded_mesh<M>(level + 1)));
 }
 
 TEST_CASE("Dirichlet and Robin sides are of second order, and of fourth with the wider flux") {
   for (const Condition kind : {dirichlet(0), robin(2, 0.5, 0), robin(1, 1e-3, 0)}) {
     CAPTURE(kind.beta);
-    CHECK(order_of<Plane>([&](const Plane& mesh) {
-            return error_of(Elliptic(mesh, walls(mesh.domain(), kind)), laplacian);
-          }) > 1.9);
-    const auto error_on = [&](const QuarticPlane& mesh) {
+    const auto second = [&](const Plane& mesh) {
+      return error_of(Elliptic(mesh, walls(mesh.domain(), kind)), laplacian);
+    };
+    CHECK(order_of<Plane>(second, 4) > 1.9);
+    const auto fourth = [&](const QuarticPlane& mesh) {
       return error_of(Elliptic(mesh, walls(mesh.domain(), kind), FourthOrderFlux{}), laplacian);
     };
-    CHECK(order_of<QuarticPlane>(error_on, 2) > 3.8);
+    CHECK(order_of<QuarticPlane>(fourth, 2) > 3.8);
   }
 }
 
