@@ -182,6 +182,12 @@ Case::Case(const Settings& settings)
 
   if (mesh.min_level > mesh.max_level) settings.reject("grid.min_level", "exceeds grid.max_level");
   if (options.drift_order == 4) settings.reject("grid.drift_order", "is 4; it must be 3 or 5");
+  if (options.drift_order == 5 &&
+      std::ldexp(std::ranges::min(geometry.roots), mesh.min_level) < mesh.flux_half_width) {
+    settings.reject(
+        "grid.drift_order",
+        "is 5, which needs 3 cells along each axis of the coarsest level; raise grid.min_level");
+  }
   if (photo_model != "none" && gas.rates.properties.oxygen_pressure == 0) {
     settings.reject("photoionization.model", "needs a gas with oxygen; set it to none");
   }

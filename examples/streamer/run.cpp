@@ -45,7 +45,7 @@ class Run {
     if (options.restart) restart = restore(*options.restart);
     results_.emplace(options.out, restart, options.overwrite);
     for (const std::string& note : case_.gas.notes) progress_.say("note: " + note);
-    if (!restart) simulation_->start();
+    if (!restart) start();
     earlier_cpu_seconds_ = restart ? restart->cpu_seconds : 0;
 
     const Status status = simulation_->status();
@@ -91,6 +91,14 @@ class Run {
 
   bool is_finished() const { return simulation_->time() >= schedule_.end(); }
   double cpu_seconds() const { return earlier_cpu_seconds_ + stopwatch_.elapsed().cpu; }
+
+  void start() {
+    try {
+      simulation_->start();
+    } catch (const dyadic::Error& error) {
+      throw dyadic::Error(fmt::format("the initial state cannot be built: {}", error.what()));
+    }
+  }
 
   Restart restore(const std::filesystem::path& file) {
     const dyadic::Checkpoint checkpoint(file);

@@ -1,0 +1,3 @@
+#include "sp3/solve.hpp"
+
+sp3::Solution sp3::solve_planar(const Emitter& emitter) { return solve<dyadic::Mesh<2>>(emitter); }
