@@ -22,8 +22,9 @@ def draw_assembly(record: Path, output: Path) -> None:
             for key, label, style in (("fresh", "Dyadic", "o-"),
                                       ("reused", "Dyadic, reused memory", ".--"),
                                       ("setFromTriplets", "setFromTriplets alone", "x:")):
-                axes.loglog([line["leaves"] for line in lines], [line[key] for line in lines],
-                            style, color=f"C{colour}", label=f"{shape}: {label}")
+                axes.semilogx([line["leaves"] for line in lines], [line[key] for line in lines],
+                              style, color=f"C{colour}", label=f"{shape}: {label}")
         axes.grid(alpha=0.3, which="both")
-        axes.legend(fontsize="x-small")
+        axes.set_ylim(0, 1.35 * axes.get_ylim()[1])
+        axes.legend(fontsize="x-small", loc="upper center", ncol=2)
     figure.savefig(output, dpi=130)

@@ -89,7 +89,7 @@ void describe_gaussian(Problem& problem, const Arguments& arguments) {
   problem.dim = arguments.dim.value_or(coordinates == 0 ? 2 : std::min(coordinates, 3));
   problem.mesh.max_level = arguments.max_level.value_or(problem.mesh.max_level);
   if (coordinates > 0) check_point("--center", problem.center, problem.dim);
-  if (!(problem.sigma >= 1e-12 && problem.sigma <= 1e12)) {
+  if (std::isnan(problem.sigma) || problem.sigma < 1e-12 || problem.sigma > 1e12) {
     throw dyadic::InvalidInput(
         fmt::format("--sigma is {}; use a width from 1e-12 to 1e12", problem.sigma));
   }

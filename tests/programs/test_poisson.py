@@ -25,7 +25,6 @@ def run(*arguments, ranks=1, program=(PROGRAM,), **variables):
     launcher = ["mpirun", "--oversubscribe", "--bind-to", "none", "-n", str(ranks)] * (ranks > 1)
     environment = {**os.environ, "OMP_NUM_THREADS": "1", "OMP_WAIT_POLICY": "passive",
                    "OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-                   "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader",  # skips a slow probe
                    **variables}
     return subprocess.run([*launcher, *program, *map(str, arguments)], env=environment, text=True,
                           capture_output=True, timeout=300, check=False)
