@@ -9,6 +9,8 @@
 #include <immintrin.h>
 #endif
 
+#include <dyadic/detail/compiler.hpp>
+
 namespace dyadic::detail {
 
 #if defined(__AVX512F__)
@@ -27,7 +29,7 @@ struct Register {
 
 /// Calls `body` with the compile-time constants 0, ..., Count - 1.
 template <int Count, class Body>
-[[gnu::always_inline]] inline void unrolled(Body&& body) {
+DYADIC_DETAIL_INLINE void unrolled(Body&& body) {
   [&]<int... I>(std::integer_sequence<int, I...>) { (body(std::integral_constant<int, I>{}), ...); }
   (std::make_integer_sequence<int, Count>{});
 }
@@ -35,7 +37,7 @@ template <int Count, class Body>
 /// The values of 2^Dim siblings in SIMD registers. Bit `a` of a lane's number is the cell's
 /// position along axis `a`, so every stencil becomes a few shuffles.
 template <int Dim>
-struct alignas(8 << Dim) Pack {
+struct Pack {
   static constexpr int lanes = 1 << Dim;
   static constexpr int width = std::min(lanes, register_width);
   static constexpr int parts = lanes / width;

@@ -4,15 +4,8 @@
 #include <cstdint>
 #include <exception>
 
+#include <dyadic/detail/compiler.hpp>
 #include <dyadic/threads.hpp>
-
-#if defined(_OPENMP)
-#define DYADIC_DETAIL_SIMD _Pragma("omp simd")
-#elif defined(__clang__)
-#define DYADIC_DETAIL_SIMD
-#else
-#define DYADIC_DETAIL_SIMD _Pragma("GCC ivdep")
-#endif
 
 namespace dyadic::detail {
 
@@ -44,7 +37,7 @@ inline constexpr std::int64_t parallel_cells = 6000;
 
 /// Inlines all of a kernel. The local copy tells the compiler that no store changes its captures.
 template <class Body>
-[[gnu::flatten, gnu::noinline]] void run_kernel(const Body& body, Share share) {
+DYADIC_DETAIL_KERNEL void run_kernel(const Body& body, Share share) {
   const Body local = body;  // NOLINT(performance-unnecessary-copy-initialization)
   local(share);
 }

@@ -60,7 +60,7 @@ struct Domain {
   }();
   std::array<bool, static_cast<std::size_t>(Dim)> periodic{};
   /// Planes across which every field is even.
-  std::vector<Side> symmetric{};
+  std::vector<Side> symmetric = std::vector<Side>();  // with braces, g++ 12 can crash
 
   bool is_symmetric(Side side) const {
     return std::find(symmetric.begin(), symmetric.end(), side) != symmetric.end();

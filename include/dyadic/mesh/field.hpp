@@ -62,6 +62,9 @@ void pair_leaves(const Tree<Dim>& tree, std::size_t size, const Body& body) {
   });
 }
 
+template <class Vector>
+concept DenseVector = Vector::IsVectorAtCompileTime != 0 && Vector::InnerStrideAtCompileTime == 1;
+
 /// A stamp that a move takes along, so that a moved-from field is refused and not read.
 struct Stamp {
   std::uint64_t value = 0;
@@ -115,6 +118,15 @@ class Field {
     double* cells = detail::renewed_cells_of(*this, mesh_);
     detail::pair_leaves(detail::tree_of(mesh_), vector.size(),
                         [=](detail::Id cell, detail::Id row) { cells[cell] = vector[row]; });
+  }
+  /// The same for dense vectors of Eigen's, which are not standard ranges.
+  template <detail::DenseVector Vector>
+  void copy_to(Vector& vector) const {
+    copy_to(std::span<double>(vector.data(), vector.size()));
+  }
+  template <detail::DenseVector Vector>
+  void copy_from(const Vector& vector) {
+    copy_from(std::span<const double>(vector.data(), vector.size()));
   }
   std::vector<double> to_vector() const {
     std::vector<double> vector(mesh_.leaf_count());

@@ -69,7 +69,7 @@ auto targets_of(const std::tuple<F&...>& fields, const M& mesh) {
 
 /// Stores `result(i)`, a number or an array of them, for each i. This is the loop that vectorises.
 template <std::size_t Outputs, class Result>
-void store_each(std::array<double*, Outputs> targets, std::int64_t offset, int count,
+DYADIC_DETAIL_FLATTEN void store_each(std::array<double*, Outputs> targets, std::int64_t offset, int count,
                 const Result& result) {
   for (double*& target : targets) target += offset;
   const auto store = [&](int i) {
@@ -129,6 +129,12 @@ auto evaluate(const Function& function, const First& first, const Rest&... rest)
   Field result(first.mesh());
   dyadic::transform(result, function, first, rest...);
   return result;
+}
+
+/// The values of a view, as a field.
+template <class M, class Prepare>
+Field<M> evaluate(const detail::View<M, Prepare>& view) {
+  return evaluate([](double value) { return value; }, view);
 }
 
 namespace detail {

@@ -38,6 +38,9 @@ struct Weighted {
 template <class Scaling, class M>
 Weighted(Scaling, const Field<M>&) -> Weighted<Scaling, M>;
 
+template <class Scaling, class M>
+inline constexpr bool detail::is_weighted<Weighted<Scaling, M>> = true;
+
 /// Adapts the mesh to the `analysed` fields, and carries them and the `carried` ones along with
 /// their integrals conserved. Any other field of the mesh falls out of date.
 ///
@@ -52,7 +55,7 @@ bool adapt(const M& mesh, const AdaptOptions<M::dim>& options,
     detail::fail<InvalidInput>("the safety layer is ", options.safety, " cells; use 0 to 64");
   }
   detail::Remesh<M> remesh(mesh);
-  if constexpr (requires { scaling.weights; }) {
+  if constexpr (detail::is_weighted<Scaling>) {
     detail::require_finite(scaling.weights, max_norm(scaling.weights), "the weight of the details");
     remesh.project(scaling.weights);
   }

@@ -180,7 +180,8 @@ Field<M> sample(const M& mesh, const Function& f, const SampleOptions<M::dim>& o
   while (true) {
     detail::Remesh<M> remesh(draft);
     remesh.analyse(field, 0, scaling);
-    remesh.mark_significant(options.eta, options.safety, 1);
+    // Details of a smooth function shrink by 2^(2 s + 1) a level; a quarter of that is safe.
+    remesh.mark_significant(options.eta, options.safety, 1 << (2 * M::Prediction::half_width - 1));
     remesh.mark_existing();
     if (!remesh.rebuild()) break;
     remesh.carry(field);

@@ -112,12 +112,11 @@ class Elliptic {
   /// Sets `result` to a grad u, whose divergence is the operator's first term.
   void flux(const Field<M>& u, FaceField<M>& result) const { differentiate(u, result, true); }
 
+  FaceField<M> gradient(const Field<M>& u) const { return differentiate(u, false); }
+  FaceField<M> flux(const Field<M>& u) const { return differentiate(u, true); }
+
   /// The cell averages of grad u, to second order.
-  Fields<M, M::dim> cell_gradient(const Field<M>& u) const {
-    FaceField<M> faces(mesh());
-    gradient(u, faces);
-    return cell_vector(faces);
-  }
+  Fields<M, M::dim> cell_gradient(const Field<M>& u) const { return cell_vector(gradient(u)); }
 
  private:
   friend detail::Access;
@@ -131,6 +130,12 @@ class Elliptic {
     double* cells = detail::cells_of(u, mesh());
     internals_.prepare();
     internals_.differentiate(cells, detail::renewed_cells_of(result, mesh()), weighted, true);
+  }
+
+  FaceField<M> differentiate(const Field<M>& u, bool weighted) const {
+    FaceField<M> faces(mesh());
+    differentiate(u, faces, weighted);
+    return faces;
   }
 
   mutable detail::FluxDiscretisation<M, Flux> internals_;

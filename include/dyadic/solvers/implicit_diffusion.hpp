@@ -17,11 +17,12 @@ class ImplicitDiffusion {
   template <class Diffusivity>
   ImplicitDiffusion(const M& mesh, Boundary<M::dim> boundary, Diffusivity&& diffusivity,
                     const SolveOptions& options = {})
-      : operator_(mesh, std::move(boundary)),
+      : options_(options),
+        operator_(mesh, std::move(boundary)),
         solver_(operator_, options),
         stage_(mesh),
         source_(mesh),
-        known_(mesh),
+
         flux_(mesh) {
     operator_.set_diffusivity(std::forward<Diffusivity>(diffusivity));
   }
@@ -34,39 +35,44 @@ class ImplicitDiffusion {
       detail::fail<InvalidInput>("the time step is ", dt, "; it must be positive and finite");
     }
     constexpr double gamma = 1 - 0.5 * std::numbers::sqrt2;
-    const double b = 1 / (gamma * dt);
-    operator_.set_absorption(b);
     dyadic::transform(
-        std::tie(stage_, source_),
-        [b](double v) {
-          return std::array{v, -b * v};
-        },
+        stage_, [](double v) { return v; }, u);
+    solve_stage(
+        gamma * dt, [](double v, double /*stage*/) { return v; }, u);
+    solve_stage(
+        gamma * dt, [](double v, double stage) { return v + (1 - gamma) / gamma * (stage - v); },
         u);
-    solve_stage();
     dyadic::transform(
-        std::tie(known_, source_),
-        [=](double v, double slope) {
-          const double known = v + (1 - gamma) * dt * slope;
-          return std::array{known, -b * known};
-        },
-        u, divergence(flux_));
-    solve_stage();
-    dyadic::transform(
-        u, [=](double known, double slope) { return known + gamma * dt * slope; }, known_,
-        divergence(flux_));
+        u, [](double v) { return v; }, stage_);
   }
 
  private:
-  void solve_stage() {
+  /// Solves stage - dt div(a grad stage) = known(u, stage), from the last stage.
+  template <class Known>
+  void solve_stage(double dt, const Known& known, const Field<M>& u) {
+    dyadic::transform(
+        source_, [=](double v, double stage) { return -known(v, stage) / dt; }, u, stage_);
+    operator_.set_absorption(1 / dt);
+    // A wall's value over h^2 can dwarf the source, so the tolerance is set against that alone.
+    solver_.options().relative_tolerance = 0;
+    solver_.options().absolute_tolerance =
+        std::max(options_.absolute_tolerance, options_.relative_tolerance * l2_norm(source_));
     solver_.solve(stage_, source_);
+    // What the solver's error has added to the integral comes off evenly.
     operator_.flux(stage_, flux_);
+    const double gain =
+        integral_of([dt](double v, double source) { return v + dt * source; }, stage_, source_);
+    const double excess = (gain - dt * wall_outflow(flux_)) / u.mesh().volume();
+    dyadic::transform(
+        stage_, [excess](double v) { return v - excess; }, stage_);
   }
 
+  SolveOptions options_;
   Elliptic<M, Flux> operator_;
   Multigrid<Elliptic<M, Flux>> solver_;
   Field<M> stage_;
   Field<M> source_;
-  Field<M> known_;
+
   FaceField<M> flux_;
 };
 

@@ -118,20 +118,19 @@ class Multigrid {
     std::fill_n(u, tree.levels[0].real.end * lanes, 0.0);
     for (int level = 0; level <= top(); ++level) {
       if (level > 0) {
-        Levels::settle_roots(tree, u);
         detail::parallel_for(tree.levels[level].real, lanes, [&tree, u](detail::Id group) {
           Levels::predict(tree, u, group).store(u, group);
         });
       }
-      for (int k = 0; k < (level == 0 ? 3 : 1); ++k) {
+      // The roots start from nothing, so they take more cycles.
+      for (int cycle = 0; cycle < (level == 0 ? 3 : 1); ++cycle) {
         form().residual(u, f, r, level, true);
         const double* e = cycle_.correct(r, level);
-        // Refined cells take the correction too, so that the next prediction needs no projection.
         detail::parallel_for({0, tree.levels[level].real.end}, lanes, [u, e](detail::Id group) {
           (Values::load(u, group) + Values::load(e, group)).store(u, group);
         });
       }
-      Levels::project_all(tree, u, level);
+      if (level < top()) Levels::project_all(tree, u, level);
     }
   }
 

@@ -76,6 +76,8 @@ class HaloBuilder {
             position[side >> 1] += 2 * (side & 1) - 1;
             to = add_group(position, none);
           }
+          // Ghosts are counted from the wall, as a closure needs all of them.
+          if (tree_.parent[from] != none && tree_.parent[to] == none) depth = 0;
           tree_.neighbours[from][side] = to;
           tree_.neighbours[to][side ^ 1] = from;
           if (to < tree_.real_groups()) return;

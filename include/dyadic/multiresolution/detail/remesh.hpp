@@ -9,6 +9,9 @@
 
 namespace dyadic::detail {
 
+template <class Scaling>
+inline constexpr bool is_weighted = false;
+
 /// The steps of a change of mesh: weigh details, mark cells, rebuild, and carry the fields over.
 template <class M>
 class Remesh {
@@ -46,18 +49,25 @@ class Remesh {
         });
     Levels::settle_roots(tree_, scaled);
     const double* weights = nullptr;
-    if constexpr (requires { scaling.weights; }) weights = cells_of(scaling.weights, mesh_);
-    in_parallel(tree_.leaf_count, [&tree = tree_, scaled, weights,
-                                   out = forest_.details.data()](Share share) {
+    if constexpr (is_weighted<Scaling>) weights = cells_of(scaling.weights, mesh_);
+    const auto weigh = [&tree = tree_, scaled, weights, out = forest_.details.data()](Share share) {
+      Values poison{};
       for (int level = 1; level <= tree.top(); ++level) {
         const Range mine = share.of(tree.levels[level].real);
         for (Id group = mine.begin; group < mine.end; ++group) {
           const Values detail = Values::load(scaled, group) - Levels::predict(tree, scaled, group);
           const double weight = weights != nullptr ? weights[tree.parent[group]] : 1;
           out[group] = std::max(out[group], weight * largest(magnitude(detail)));
+          poison += 0.0 * detail;  // comparisons skip a NaN
         }
       }
-    });
+      return sum(poison);
+    };
+    if (!std::isfinite(parallel_reduce(tree_.leaf_count, weigh, std::plus{}))) {
+      fail<InvalidInput>("the scaling gave NaN or infinity for analysed field ", number,
+                         "; it must be finite for every value up to ", about.max_norm,
+                         " in magnitude");
+    }
   }
 
   double detail(Id group) const { return forest_.details[group]; }

@@ -131,6 +131,14 @@ void require_half_width(const Grid<Dim>& grid, int half_width) {
     fail<InvalidInput>("the flux reads ", half_width, " cells on each side of a face; make the ",
                        "mesh with the option .flux_half_width = ", half_width);
   }
+  // Ghosts would otherwise mirror the ghosts of the opposite side.
+  for (int a = 0; a < Dim && half_width > 2; ++a) {
+    if (const int cells = grid.cells(grid.options.min_level, a); cells < half_width) {
+      fail<InvalidInput>("the flux reads ", half_width,
+                         " cells on each side of a face, but the coarsest level has ", cells,
+                         " on axis ", a, "; add roots or raise the minimum level");
+    }
+  }
 }
 
 }  // namespace dyadic::detail

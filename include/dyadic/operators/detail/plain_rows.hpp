@@ -165,7 +165,7 @@ class PlainRows {
   }
 
   /// Never inlined, so that blocks and single rows round alike.
-  [[gnu::noinline, gnu::flatten]] void weigh(Id group) {
+  DYADIC_DETAIL_KERNEL void weigh(Id group) {
     weights_[0] = Values{} - stencil_.absorption(group);
     unrolled<dim>([&](auto a) {
       const Values low = stencil_.template link<2 * a>(group);

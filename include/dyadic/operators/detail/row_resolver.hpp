@@ -68,7 +68,7 @@ class RowResolver {
   }
 
   /// Appends the row of a leaf to `columns` and `values`, and returns its length.
-  [[gnu::noinline, gnu::flatten]] int resolve(Id cell, int level) {
+  DYADIC_DETAIL_KERNEL int resolve(Id cell, int level) {
     const Coefficients<M>& c = form_->coefficients;
     add_group(cell >> dim,
               -(c.vary() ? c.in_cells()[cell] : c.absorption.constant) * units_[cell % lanes]);

@@ -51,22 +51,28 @@ class BrickSolver {
     }
   }
 
-  /// One V-cycle from zero.
-  void solve(std::size_t l = 0) {
-    Layer& layer = layers_[l];
-    std::fill(layer.x.begin(), layer.x.end(), 0.0);
-    relax(layer);
-    if (l + 1 == layers_.size()) return;
-    Layer& coarse = layers_[l + 1];
-    std::fill(coarse.load.begin(), coarse.load.end(), 0.0);
-    for (int i = 0; i < layer.count; ++i) coarse.load[layer.parents[i]] += residual(layer, i);
-    solve(l + 1);
-    for (int i = 0; i < layer.count; ++i) layer.x[i] += coarse.x[layer.parents[i]];
-    relax(layer);
-    relax(layer);
+  /// One cycle from zero.
+  void solve() {
+    std::fill(layers_[0].x.begin(), layers_[0].x.end(), 0.0);
+    cycle(0);
   }
 
  private:
+  /// A W-cycle, as corrections that are constant over a coarse cell are too crude for a V.
+  void cycle(std::size_t l) {
+    Layer& layer = layers_[l];
+    relax(layer);
+    if (l + 1 == layers_.size()) return;
+    Layer& coarse = layers_[l + 1];
+    std::fill(coarse.x.begin(), coarse.x.end(), 0.0);
+    std::fill(coarse.load.begin(), coarse.load.end(), 0.0);
+    for (int i = 0; i < layer.count; ++i) coarse.load[layer.parents[i]] += residual(layer, i);
+    cycle(l + 1);
+    if (coarse.count > 1) cycle(l + 1);
+    for (int i = 0; i < layer.count; ++i) layer.x[i] += coarse.x[layer.parents[i]];
+    relax(layer);
+  }
+
   using Widths = std::array<std::vector<double>, Dim>;
 
   struct Layer {

@@ -32,7 +32,7 @@ class VCycle {
     sweeps_ = sweeps;
     plans_.resize(form_->mesh.options().max_level + 1);
     for (std::size_t level = 0; level < plans_.size(); ++level) plan(static_cast<int>(level));
-    with_variation(form_->coefficients, [this](auto varying) { describe_roots<varying>(); });
+    with_variation(form_->coefficients, [&](auto varying) { describe_roots<varying>(); });
   }
 
   /// Returns the correction for the tree cut off at `top`, in the mesh's scratch array 1.

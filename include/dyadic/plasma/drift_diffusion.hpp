@@ -1,0 +1,205 @@
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <tuple>
+#include <utility>
+
+#include <dyadic/operators/elliptic.hpp>
+#include <dyadic/operators/upwind.hpp>
+#include <dyadic/plasma/constants.hpp>
+#include <dyadic/plasma/rate_table.hpp>
+
+namespace dyadic::plasma {
+
+/// Places of the species in a set of densities.
+enum Species : std::size_t { electrons, positive_ions, negative_ions };
+
+/// Densities in 1/m^3.
+template <class M>
+using Densities = Fields<M, 3>;
+
+/// Drift, diffusion and chemistry of electrons and ions in a frozen field.
+///
+/// Ions are a hundred times slower than electrons, so their transport is frozen along with the
+/// field, and costs nothing in the stages of a step. Densities have no gradient at the walls.
+template <class M>
+class DriftDiffusion {
+  static constexpr int dim = M::dim;
+
+ public:
+  /// The electrons' `drift_order` is 3, or 5 on a mesh whose flux_half_width is at least 3.
+  DriftDiffusion(const M& mesh, RateTable gas, int drift_order = 3)
+      : gas_(std::move(gas)),
+        drift_order_(drift_order),
+        strength_(mesh),
+        velocity_(mesh),
+        diffusion_(mesh),
+        flux_(mesh),
+        reactions_(make_fields<3>(mesh)),
+        ion_transport_(make_fields<2>(mesh)) {
+    if (drift_order != 3 && drift_order != 5) {
+      dyadic::detail::fail<InvalidInput>("drift_order is ", drift_order, "; it must be 3 or 5");
+    }
+  }
+
+  const RateTable& gas() const { return gas_; }
+  /// |E| in V/m and the ionization frequency in 1/s, as of the last freeze().
+  const Field<M>& field_strength() const { return strength_; }
+  const Field<M>& ionization() const { return reactions_[0]; }
+
+  /// Works out the field of `potential`, the rates in it, and the transport of the ions of `n`.
+  void freeze(const Elliptic<M>& poisson, const Field<M>& potential, const Densities<M>& n) {
+    poisson.gradient(potential, velocity_);
+    measure_strength(std::make_index_sequence<2 * dim>{});
+    transform(
+        reactions_,
+        [ionization = gas_.ionization.lookup(), attachment = gas_.attachment.lookup(),
+         detachment = gas_.detachment.lookup()](double e) {
+          return std::array{ionization(e), attachment(e), detachment(e)};
+        },
+        strength_);
+    ion_outflow_ = move_ions(n[positive_ions], gas_.positive_ion_mobility, 1, ion_transport_[0]) -
+                   move_ions(n[negative_ions], gas_.negative_ion_mobility, -1, ion_transport_[1]);
+    transform_faces(
+        std::tie(velocity_, diffusion_),
+        [mobility = gas_.electron_mobility.lookup(), diffusion = gas_.electron_diffusion.lookup()](
+            Face face, double gradient, const Stencil<1>& e) {
+          return std::array{mobility(e.mean()) * gradient,
+                            diffusion(e.mean()) * face.inverse_width};
+        },
+        velocity_, stencil<1>(strength_, no_gradient_));
+  }
+
+  /// The largest Euler step that keeps the densities from going negative.
+  double euler_limit(const Densities<M>& n) const {
+    return 1 / fastest_loss(n, std::make_index_sequence<2 * dim>{});
+  }
+
+  /// The dielectric relaxation time eps0 / conductivity, where it is shortest.
+  double relaxation_time(const Densities<M>& n) const {
+    // The ions' mobility hardly depends on the field.
+    const double positive = gas_.positive_ion_mobility(RateCurve::highest_field);
+    const double negative = gas_.negative_ion_mobility(RateCurve::highest_field);
+    const auto conductivity = [=, mobility = gas_.electron_mobility.lookup()](
+                                  double e, double ne, double np, double nn) {
+      return mobility(e) * ne + positive * np + negative * nn;
+    };
+    return vacuum_permittivity / elementary_charge /
+           max_norm_of(conductivity, strength_, n[0], n[1], n[2]);
+  }
+
+  /// Sets `next` = keep start + (1 - keep) (n + dt dn/dt), a stage of a Runge-Kutta scheme; `next`
+  /// may be `n`. `photoionization` times `photo_scale` adds electrons and positive ions.
+  /// Returns the net number of elementary charges that leave through the walls per second.
+  double stage(Densities<M>& next, double keep, const Densities<M>& start, const Densities<M>& n,
+               double dt, const Field<M>& photoionization, double photo_scale) {
+    const auto flux = [](Face /*face*/, const auto& density, double velocity, double conductance) {
+      return drift_flux(velocity, density) - conductance * density.difference();
+    };
+    if (drift_order_ == 5) {
+      transform_faces(flux_, flux, stencil<3>(n[electrons], no_gradient_), velocity_, diffusion_);
+    } else {
+      transform_faces(flux_, flux, stencil<2>(n[electrons], no_gradient_), velocity_, diffusion_);
+    }
+    const double beta_electron = gas_.properties.electron_ion_recombination;
+    const double beta_ion = gas_.properties.ion_ion_recombination;
+    const auto euler = [=](double ne, double np, double nn, double outflow, double ionization,
+                           double attachment, double detachment, double photo, double np_outflow,
+                           double nn_outflow) {
+      const double pairs = (ionization - beta_electron * np) * ne + photo_scale * photo;
+      const double captures = attachment * ne - detachment * nn;
+      const double neutralised = beta_ion * np * nn;
+      return std::array{ne + dt * (pairs - captures - outflow),
+                        np + dt * (pairs - neutralised - np_outflow),
+                        nn + dt * (captures - neutralised - nn_outflow)};
+    };
+    const auto run = [&](const auto& function, const auto&... first) {
+      transform(next, function, first..., n[0], n[1], n[2], divergence(flux_), reactions_[0],
+                reactions_[1], reactions_[2], photoionization, ion_transport_[0],
+                ion_transport_[1]);
+    };
+    if (keep == 0) {
+      run(euler);
+    } else {
+      run(
+          [=](double ne, double np, double nn, auto... rest) {
+            const auto [e, p, m] = euler(rest...);
+            return std::array{e + keep * (ne - e), p + keep * (np - p), m + keep * (nn - m)};
+          },
+          start[0], start[1], start[2]);
+    }
+    return ion_outflow_ - wall_outflow(flux_);
+  }
+
+ private:
+  template <std::size_t... Sides>
+  void measure_strength(std::index_sequence<Sides...> /*sides*/) {
+    const auto strength = [](auto... on_faces) {
+      const std::array<double, 2 * dim> e = {on_faces...};
+      double square = 0;
+      for (int a = 0; a < dim; ++a) square += (e[2 * a] + e[2 * a + 1]) * (e[2 * a] + e[2 * a + 1]);
+      return 0.5 * std::sqrt(square);
+    };
+    transform(strength_, strength, on_side(velocity_, static_cast<Side>(Sides))...);
+  }
+
+  /// Sets `outflow` to the divergence of an ion's flux, and returns what leaves through the walls.
+  /// Diffusion follows from the mobility by Einstein's relation.
+  double move_ions(const Field<M>& density, const RateCurve& mobility, double charge,
+                   Field<M>& outflow) {
+    if (mobility.is_zero()) {
+      if (!outflow.is_current()) outflow.fill(0);
+      return 0;
+    }
+    const double thermal_voltage =
+        boltzmann_constant * gas_.properties.temperature / elementary_charge;
+    transform_faces(
+        flux_,
+        [=, mu = mobility.lookup()](Face face, const Stencil<2>& n, double gradient,
+                                    const Stencil<1>& e) {
+          return mu(e.mean()) * (drift_flux(-charge * gradient, n) -
+                                 thermal_voltage * face.inverse_width * n.difference());
+        },
+        stencil<2>(density, no_gradient_), velocity_, stencil<1>(strength_, no_gradient_));
+    transform(
+        outflow, [](double value) { return value; }, divergence(flux_));
+    return wall_outflow(flux_);
+  }
+
+  /// The largest rate at which a cell can lose its electrons, or gain or lose any species by
+  /// chemistry. Electrons outrun the ions, so their limit covers the ions' transport.
+  template <std::size_t... Sides>
+  double fastest_loss(const Densities<M>& n, std::index_sequence<Sides...> /*sides*/) const {
+    const M& mesh = strength_.mesh();
+    Point<dim> inverse_aspect = mesh.cell_size(0);
+    for (double& ratio : inverse_aspect) ratio = mesh.cell_size(0)[0] / ratio;
+    const double beta =
+        std::max(gas_.properties.electron_ion_recombination, gas_.properties.ion_ion_recombination);
+    const auto loss = [=](double width, double np, double ionization, double attachment,
+                          double detachment, auto... on_faces) {
+      const std::array<double, 4 * dim> faces = {on_faces...};
+      const double transport = (((std::max(Sides % 2 == 0 ? -faces[Sides] : faces[Sides], 0.0) * 2 +
+                                  faces[2 * dim + Sides]) *
+                                 inverse_aspect[Sides / 2]) +
+                                ...);
+      return std::max(transport / width + attachment + detachment + beta * np, ionization);
+    };
+    return max_norm_of(loss, cell_width(mesh, 0), n[positive_ions], reactions_[0], reactions_[1],
+                       reactions_[2], on_side(velocity_, static_cast<Side>(Sides))...,
+                       on_side(diffusion_, static_cast<Side>(Sides))...);
+  }
+
+  RateTable gas_;
+  int drift_order_;
+  Boundary<dim> no_gradient_ = neumann(0);
+  Field<M> strength_;
+  FaceField<M> velocity_;   // of the electrons; within freeze(), first the potential's gradient
+  FaceField<M> diffusion_;  // over the cell width
+  FaceField<M> flux_;
+  Fields<M, 3> reactions_;  // ionization, attachment, detachment
+  Fields<M, 2> ion_transport_;
+  double ion_outflow_ = 0;
+};
+
+}  // namespace dyadic::plasma
