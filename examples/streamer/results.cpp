@@ -116,7 +116,7 @@ Names Results::kept_rows(const char* file) const {
   std::ifstream stream(folder_ / file);
   std::string line;
   std::getline(stream, line);
-  while (is_continued_ && std::getline(stream, line) && !stream.eof()) {
+  while (is_continued_ && restart_ && std::getline(stream, line) && !stream.eof()) {
     if (std::strtod(line.c_str(), nullptr) <= restart_->time) rows.push_back(line);
   }
   return rows;
@@ -141,7 +141,7 @@ void Results::open_levels(std::size_t levels) {
 }
 
 void Results::open(const Settings& settings, const Status& status) {
-  if (is_continued_) frames_.resume(restart_->time);
+  if (is_continued_ && restart_) frames_.resume(restart_->time);
   for (const fs::path& path : earlier_files()) {
     const auto frame = frame_number(path);
     if (!is_continued_ || (frame && *frame >= frames_.times().size())) fs::remove(path);

@@ -43,7 +43,7 @@ class Run {
   void begin(const RunOptions& options) {
     std::optional<Restart> restart;
     if (options.restart) restart = restore(*options.restart);
-    results_.emplace(options.out, restart, options.overwrite);
+    results_ = std::make_unique<Results>(options.out, restart, options.overwrite);
     for (const std::string& note : case_.gas.notes) progress_.say("note: " + note);
     if (!restart) start();
     earlier_cpu_seconds_ = restart ? restart->cpu_seconds : 0;
@@ -213,7 +213,7 @@ class Run {
   Case case_;
   Schedule schedule_;
   std::unique_ptr<Simulation> simulation_;
-  std::optional<Results> results_;
+  std::unique_ptr<Results> results_;
   Progress progress_;
   double earlier_cpu_seconds_ = 0;
   std::optional<double> saved_time_;

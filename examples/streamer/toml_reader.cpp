@@ -70,9 +70,11 @@ struct Conversion {
     if (node.is_array()) return rows(*node.as_array());
     if (!node.is_string()) return number(node);
     if (!fs::exists(path(node))) {
-      reject(node, fmt::format("a number of volts, a list of [time, voltage] or a file, and there "
-                               "is no file {}",
-                               path(node).string()));
+      reject(node,
+             fmt::format(
+                 "volts without quotes or unit, a list of [time, voltage] or a file, and there "
+                 "is no file {}",
+                 path(node).string()));
     }
     return read_voltage_table(path(node));
   }
