@@ -20,7 +20,7 @@ int main() {
 
   const Matrix matrix(laplacian);
   Eigen::VectorXd rhs(matrix.rows());
-  laplacian.right_hand_side(source).copy_to({rhs.data(), rhs.data() + rhs.size()});
+  laplacian.right_hand_side(source).copy_to(rhs);
 
   using Csr = Eigen::SparseMatrix<double, Eigen::RowMajor>;
   const Eigen::Map<const Csr> csr(matrix.rows(), matrix.cols(), matrix.nonzeros(),
@@ -30,7 +30,7 @@ int main() {
   const Eigen::VectorXd solution = solver.setTolerance(1e-12).solve(rhs);
 
   Field u(mesh);
-  u.copy_from({solution.data(), solution.data() + solution.size()});
+  u.copy_from(solution);
 
   const double error = max_norm_of(std::minus{}, u, cell_averages(mesh, quadratic));
   std::cout << matrix.rows() << " rows, " << solver.iterations() << " iterations\n"

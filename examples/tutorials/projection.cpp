@@ -1,7 +1,6 @@
 // The pressure projection of an incompressible flow: take the gradient part out of a velocity.
 
 #include <cmath>
-#include <functional>
 #include <iostream>
 
 #include <dyadic/dyadic.hpp>
@@ -19,16 +18,14 @@ int main() {
   };
   FaceField velocity(mesh);
   transform_faces(velocity, flow, face_centers(mesh));
-  const Field source = evaluate(std::identity{}, divergence(velocity));
+  const Field source = evaluate(divergence(velocity));
 
   const Elliptic laplacian(mesh, neumann(0));
   Field pressure(mesh);
   solve(laplacian, pressure, source);
 
-  FaceField gradient(mesh);
-  laplacian.gradient(pressure, gradient);
   const auto subtract = [](const Face& /*face*/, double v, double g) { return v - g; };
-  transform_faces(velocity, subtract, velocity, gradient);
+  transform_faces(velocity, subtract, velocity, laplacian.gradient(pressure));
 
   const double left_over = l2_norm(divergence(velocity)) / l2_norm(source);
   const double peak = value_at(pressure, {0, 0}) + mean(exact_pressure);
