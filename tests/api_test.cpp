@@ -118,17 +118,52 @@ TEST_CASE("a uniform plasma in a frozen field grows at the ionization frequency"
                                          .negative_ion_mobility = 0,
                                          .electron_ion_recombination = 0,
                                          .ion_ion_recombination = 0});
-  const Line mesh(unit_box<1>(4));
+  const Line mesh(unit_box<1>(4), {.max_level = 2});
   const auto potential = [](const Point<1>& x) { return 1e6 * x[0]; };
-  plasma::Densities<Line> n = make_fields<3>(mesh, 1e15);
-  plasma::DriftDiffusion<Line> transport(mesh, gas);
-  transport.freeze(Elliptic(mesh, dirichlet(potential)), averages(mesh, potential), n);
+  plasma::Streamer<Line> streamer(
+      mesh, gas, [&](double /*time*/) { return Boundary<1>(dirichlet(potential)); });
+  CHECK_THROWS_AS(streamer.advance(1e-9), InvalidInput);
+  streamer.start([](const Point<1>& /*x*/) { return std::array{1e10, 1e10, 0.0}; });
+  while (streamer.time() < 1e-5) streamer.advance(1e-5);
+  const plasma::Densities<Line>& n = streamer.densities();
+  CHECK(mean(n[plasma::electrons]) == near(1e10 * std::exp(0.01), 1e-7));
+}
 
-  CHECK(transport.euler_limit(n) == near(0.25 / (2 * 0.05 * 1e6), 1e-5));
-  CHECK(transport.relaxation_time(n) ==
-        near(plasma::vacuum_permittivity / (plasma::elementary_charge * 0.05 * 1e15), 1e-5));
-  transport.stage(n, 0, n, n, 1e-6, Field(mesh), 1);
-  CHECK(mean(n[plasma::electrons]) == near(1.001e15, 1e-8));
+TEST_CASE("waiting threads give the same sums, and let an exception out") {
+  const Line mesh(unit_box<1>(4), {.min_level = 13, .max_level = 13});
+  const Field u = evaluate(coordinate(mesh, 0));
+  const int before = thread_count();
+  set_thread_count(2);
+  double total = 0;
+  with_threads([&] { total = integral(u); });
+  CHECK(total == integral(u));
+  CHECK(total == near(0.5));
+  const auto half_nan = [](const Point<1>& x) { return std::sqrt(0.75 - x[0]); };
+  CHECK_THROWS_AS(with_threads([&] { cell_averages(mesh, half_nan); }), InvalidInput);
+  set_thread_count(before);
+}
+
+TEST_CASE("a value on a finely refined wall does not hide the source from the tolerance") {
+  const Line mesh(unit_box<1>(4), {.min_level = 4, .max_level = 20});
+  refine(mesh, [](const Box<1>& box) { return box.upper[0] == 1 ? 20 : 0; });
+  Field u(mesh, 1);
+  const Elliptic laplacian(mesh, dirichlet(1));
+  solve(laplacian, u, Field(mesh, 1));
+  CHECK(value_at(u, {0.5}) == near(0.875, 1e-6));
+}
+
+TEST_CASE("a field in two stencils of a call, or a negative weight, is refused") {
+  const Line mesh(unit_box<1>(4), {.min_level = 1});
+  Field u(mesh, 1);
+  FaceField faces(mesh);
+  const auto both = [](Face /*face*/, const Stencil<1>& a, const Stencil<1>& b) {
+    return a[0] + b[0];
+  };
+  CHECK_THROWS_AS(
+      transform_faces(faces, both, stencil<1>(u, dirichlet(5)), stencil<1>(u, neumann(0))),
+      InvalidInput);
+  const Field weights(mesh, -1);
+  CHECK_THROWS_AS(adapt(mesh, {}, u, {}, Weighted{MaxScaling{}, weights}), InvalidInput);
 }
 
 TEST_CASE("a rate curve's copy for kernels follows the rate") {

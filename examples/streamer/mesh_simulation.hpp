@@ -46,7 +46,7 @@ class MeshSimulation final : public Simulation {
     streamer_.resume();
   }
 
-  void step(double end) override { streamer_.step(end); }
+  void step(double end) override { streamer_.advance(end); }
 
   double time() const override { return streamer_.time(); }
 

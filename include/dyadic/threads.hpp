@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include <dyadic/detail/team.hpp>
 #include <dyadic/error.hpp>
 
 #if defined(_OPENMP)
@@ -30,6 +31,16 @@ inline void set_thread_count(int count) {
 #if defined(_OPENMP)
   omp_set_num_threads(count);
 #endif
+}
+
+/// Calls `body()` with the threads kept waiting between Dyadic's loops, which then start several
+/// times sooner. Wrap a whole time step in it. OpenMP regions that `body` opens get one thread.
+template <class Body>
+void with_threads(const Body& body) {
+  const auto call = [](const void* erased, detail::Share /*share*/) {
+    (*static_cast<const Body*>(erased))();
+  };
+  detail::Team::lead(thread_count(), {call, &body});
 }
 
 }  // namespace dyadic

@@ -57,7 +57,7 @@ auto everywhere(double ne, double np, double nn) {
 
 template <class AnyStreamer>
 void run_to(AnyStreamer& streamer, double end) {
-  while (streamer.time() < end) streamer.step(end);
+  while (streamer.time() < end) streamer.advance(end);
 }
 
 double relative_error(double value, double exact) { return std::abs(value / exact - 1); }
@@ -136,7 +136,7 @@ void check_charge_and_signs(const M& mesh, int drift_order) {
   double worst = 0;
   double lowest = HUGE_VAL;
   for (const double end = 0.6e-9; streamer.time() < end;) {
-    streamer.step(end);
+    streamer.advance(end);
     const auto now = streamer.diagnostics();
     const double all_ions = elementary_charge * integral(streamer.densities()[positive_ions]);
     worst = std::max(worst, std::abs(now.net_charge + now.charge_outflow - initial) / all_ions);
@@ -266,8 +266,8 @@ TEST_CASE("a streamer refuses bad input, and stops when its step collapses") {
   Streamer streamer(mesh, ConstantGas{{.ionization = 1e30}}, plates(0));
   CHECK(message_of<InvalidInput>([&] { streamer.start(everywhere(1, -1, 1)); }) == "negative");
   streamer.start(everywhere(1, 1, 0));
-  CHECK(message_of<InvalidInput>([&] { streamer.step(0); }) == "must lie after");
-  CHECK(message_of<NotConverged>([&] { streamer.step(1e-9); }) == "collapsed");
+  CHECK(message_of<InvalidInput>([&] { streamer.advance(0); }) == "must lie after");
+  CHECK(message_of<NotConverged>([&] { streamer.advance(1e-9); }) == "collapsed");
 }
 
 }  // namespace streamer_testing

@@ -1,5 +1,9 @@
 #pragma once
 
+#if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
+#error "Dyadic tests for NaN, which -ffast-math and -Ofast forbid; add -fno-finite-math-only"
+#endif
+
 // Kernels are written as nested lambdas, and are fast only when all of those are inlined. Under a
 // sanitizer or without optimisation, forcing that just multiplies the time to compile.
 #if defined(__has_feature)

@@ -2,38 +2,14 @@
 
 #include <array>
 #include <cstdint>
-#include <exception>
 
 #include <dyadic/detail/compiler.hpp>
 #include <dyadic/threads.hpp>
 
 namespace dyadic::detail {
 
-/// Number of a group, cell, leaf or matrix entry.
-using Id = std::int32_t;
-inline constexpr Id none = -1;
-
-struct Range {
-  Id begin = 0;
-  Id end = 0;
-  Id size() const { return end - begin; }
-};
-
-/// One thread's place in a team. The split is static, so that a thread keeps its cells in its own
-/// cache from loop to loop, and sums repeat bit for bit.
-struct Share {
-  int thread = 0;
-  int threads = 1;
-  Range of(Range whole) const {
-    if (threads == 1) return whole;
-    const std::int64_t size = whole.size();
-    return {whole.begin + static_cast<Id>(size * thread / threads),
-            whole.begin + static_cast<Id>(size * (thread + 1) / threads)};
-  }
-};
-
 /// Below this many cells, waking the other threads costs more than they save.
-inline constexpr std::int64_t parallel_cells = 6000;
+inline constexpr std::int64_t parallel_cells = 4000;
 
 /// Inlines all of a kernel. The local copy tells the compiler that no store changes its captures.
 template <class Body>
@@ -42,24 +18,10 @@ DYADIC_DETAIL_KERNEL void run_kernel(const Body& body, Share share) {
   local(share);
 }
 
-[[gnu::noinline]] inline void run_team(std::int64_t cells, void (*call)(const void*, Share),
-                                       const void* body) {
-#if defined(_OPENMP)
-  if (const int threads = cells < parallel_cells ? 1 : thread_count(); threads > 1) {
-    std::exception_ptr failure;
-#pragma omp parallel num_threads(threads)
-    try {
-      call(body, {omp_get_thread_num(), omp_get_num_threads()});
-    } catch (...) {
-#pragma omp critical(dyadic_failure)
-      failure = std::current_exception();
-    }
-    if (failure) std::rethrow_exception(failure);
-    return;
-  }
-#endif
-  static_cast<void>(cells);
-  call(body, {});
+[[gnu::noinline]] inline void run_team(std::int64_t cells, Task task) {
+  if (cells >= parallel_cells && Team::idle() != nullptr) return Team::idle()->run(task);
+  if (cells < parallel_cells || thread_count() == 1) return task({});
+  with_threads([task] { Team::idle()->run(task); });
 }
 
 /// Calls `body(share)` on every thread, or on one if there are few cells. Exceptions get out.
@@ -68,7 +30,7 @@ void in_parallel(std::int64_t cells, const Body& body) {
   const auto call = [](const void* erased, Share share) {
     run_kernel(*static_cast<const Body*>(erased), share);
   };
-  run_team(cells, call, &body);
+  run_team(cells, {call, &body});
 }
 
 /// Calls `body(i)` over a range whose items each cost about `cells_each` cells.

@@ -69,8 +69,8 @@ auto targets_of(const std::tuple<F&...>& fields, const M& mesh) {
 
 /// Stores `result(i)`, a number or an array of them, for each i. This is the loop that vectorises.
 template <std::size_t Outputs, class Result>
-DYADIC_DETAIL_FLATTEN void store_each(std::array<double*, Outputs> targets, std::int64_t offset, int count,
-                const Result& result) {
+DYADIC_DETAIL_FLATTEN void store_each(std::array<double*, Outputs> targets, std::int64_t offset,
+                                      int count, const Result& result) {
   for (double*& target : targets) target += offset;
   const auto store = [&](int i) {
     const auto value = result(i);

@@ -57,6 +57,10 @@ bool adapt(const M& mesh, const AdaptOptions<M::dim>& options,
   detail::Remesh<M> remesh(mesh);
   if constexpr (detail::is_weighted<Scaling>) {
     detail::require_finite(scaling.weights, max_norm(scaling.weights), "the weight of the details");
+    if (max_norm_of([](double weight) { return std::min(weight, 0.0); }, scaling.weights) > 0) {
+      detail::fail<InvalidInput>("a weight of the details is ", minimum(scaling.weights).value,
+                                 "; none may be negative");
+    }
     remesh.project(scaling.weights);
   }
   int number = 0;

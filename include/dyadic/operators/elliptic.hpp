@@ -36,6 +36,10 @@ class Elliptic {
     }
   }
 
+  // Solvers keep a reference to the operator and rely on its domain, so it cannot be assigned.
+  Elliptic(const Elliptic&) = default;
+  Elliptic& operator=(const Elliptic&) = delete;
+
   const M& mesh() const { return internals_.mesh; }
   const Sides& boundary() const { return internals_.boundary; }
 

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <functional>
 #include <tuple>
 
 #include <dyadic/mesh/face_field.hpp>
@@ -36,7 +38,7 @@ template <int W, class M>
 struct StencilInput {
   using MeshType = M;
   const Field<M>& field;
-  const Boundary<M::dim>& boundary;
+  Boundary<M::dim> boundary;
   const M& mesh() const { return field.mesh(); }
 };
 
@@ -124,6 +126,22 @@ FaceCenters<M> face_source(const FaceCenters<M>& /*centers*/, const M& mesh) {
   return {mesh};
 }
 
+/// A field has room for one set of ghosts.
+template <class... Inputs>
+void require_one_stencil_each(const Inputs&... inputs) {
+  const auto field_of = [](const auto& input) -> const void* {
+    if constexpr (requires { input.field; }) return &input.field;
+    return nullptr;
+  };
+  const std::array fields = {field_of(inputs)...};
+  for (const void* field : fields) {
+    if (field != nullptr && std::count(fields.begin(), fields.end(), field) > 1) {
+      fail<InvalidInput>(
+          "one field is in two stencils of a call; pass it once, with the wider one");
+    }
+  }
+}
+
 template <class Source>
 struct FaceScratch {
   alignas(64) double rows[Source::rows][run_cells];
@@ -155,13 +173,16 @@ void evaluate_faces(const Tree<M::dim>& tree, const std::array<double*, Outputs>
 }  // namespace detail
 
 /// An input of transform_faces() that arrives as a Stencil<W>. Beyond a wall, the cells inside are
-/// reflected so as to meet `boundary`. Use it within the expression that makes it, and give each
-/// field one boundary per call.
+/// reflected so as to meet `boundary`. It refers to the field, which must outlive it.
 template <int W, class M>
 auto stencil(const Field<M>& field, const std::type_identity_t<Boundary<M::dim>>& boundary) {
   static_assert(W >= 1, "a stencil has at least one cell on each side of the face");
   return detail::StencilInput<W, M>{field, boundary};
 }
+
+template <int W, class M>
+auto stencil(const Field<M>&& field,
+             const std::type_identity_t<Boundary<M::dim>>& boundary) = delete;
 
 /// An input of transform_faces() that arrives as the Point at the face's centre.
 template <class M>
@@ -179,6 +200,7 @@ void transform_faces(Output&& output, const Function& function, const First& fir
                      const Rest&... rest) {
   using M = typename First::MeshType;
   const M& mesh = first.mesh();
+  detail::require_one_stencil_each(first, rest...);
   const std::tuple sources{detail::face_source(first, mesh), detail::face_source(rest, mesh)...};
   const auto targets = detail::targets_of(detail::as_tuple(output), mesh);
   std::apply(
@@ -206,20 +228,24 @@ double wall_outflow(const FaceField<M>& flux) {
   const double* faces = detail::cells_of(flux);
   const auto& tree = detail::tree_of(flux.mesh());
   const auto& grid = *tree.grid;
-  double total = 0;
-  for (const detail::WallFace& face : tree.walls) {
+  const auto through = [&](const detail::WallFace& face) {
     const int axis = face.side / 2;
     const double value =
         faces[axis * tree.cells() + detail::Faces<M>::holder(tree, face.cell, face.side)];
-    if (value == 0 || !tree.is_leaf(face.cell)) continue;
+    if (value == 0 || !tree.is_leaf(face.cell)) return 0.0;
     double area = grid.flat_volume(face.level) * grid.inverse_spacing[face.level][axis];
     if constexpr (M::Geometry::curved) {
       area *= axis > 0 ? tree.metric(face.cell >> M::dim).mean[face.cell & 1]
                        : grid.metric((face.side == 0 ? grid.domain.lower : grid.domain.upper)[0]);
     }
-    total += (face.side % 2 == 0 ? -area : area) * value;
-  }
-  return total;
+    return (face.side % 2 == 0 ? -area : area) * value;
+  };
+  const auto partial = [&](detail::Share share) {
+    double total = 0;
+    tree.for_each_wall(share, [&](const detail::WallFace& face) { total += through(face); });
+    return total;
+  };
+  return detail::parallel_reduce(std::ssize(tree.walls) * 8, partial, std::plus{});
 }
 
 /// A view of the value on one side of each leaf.

@@ -22,18 +22,22 @@ class RateCurve {
   static constexpr double highest_field = 1 << 30;
 
   /// A copy for a kernel to capture. The curve must outlive it.
-  struct Lookup {
-    const std::uint64_t* entries;
+  class Lookup {
+   public:
+    explicit Lookup(const RateCurve& curve) : entries_(curve.entries_.data()) {}
 
     double operator()(double field) const {
       field = field > lowest_field ? field : lowest_field;  // a NaN goes this way too
       field = field < highest_field ? field : highest_field;
       const auto bits = std::bit_cast<std::uint64_t>(field);
-      const std::uint64_t entry = entries[(bits >> shift) - first];
+      const std::uint64_t entry = entries_[(bits >> shift) - first];
       const double offset = field - std::bit_cast<double>(bits >> shift << shift);
       return std::max(0.0, std::bit_cast<double>(entry & upper_half) +
                                std::bit_cast<double>(entry << 32) * offset);
     }
+
+   private:
+    const std::uint64_t* entries_;
   };
 
   template <class Rate>
@@ -57,7 +61,7 @@ class RateCurve {
     }
   }
 
-  Lookup lookup() const { return {entries_.data()}; }
+  Lookup lookup() const { return Lookup(*this); }
   double operator()(double field) const { return lookup()(field); }
   bool is_zero() const { return is_zero_; }
 

@@ -7,7 +7,7 @@
 #include <utility>
 
 #include <dyadic/multiresolution/sample.hpp>
-#include <dyadic/plasma/drift_diffusion.hpp>
+#include <dyadic/plasma/detail/drift_diffusion.hpp>
 #include <dyadic/plasma/photoionization.hpp>
 #include <dyadic/plasma/streamer_options.hpp>
 #include <dyadic/time/step_control.hpp>
@@ -115,6 +115,7 @@ class Streamer {
   }
 
   void resume() {
+    started_ = true;
     for (Field<M>& density : densities_) density.set_nonnegative();
     photo_source_.set_nonnegative();
     poisson_.set_boundary(electrodes_(clock_.time));
@@ -123,39 +124,15 @@ class Streamer {
 
   /// Takes one accepted step towards `end`, and lands on it exactly in the last.
   /// Throws NotConverged if the step collapses, and LimitExceeded at the leaf budget.
-  void step(double end) {
+  void advance(double end) {
     if (!(end > clock_.time) || !std::isfinite(end)) {
       dyadic::detail::fail<InvalidInput>("the end time is ", end, "; it must lie after ",
                                          clock_.time);
     }
-    // Both the four-stage scheme and the midpoint rule bear twice the Euler step.
-    const double stable =
-        2 * options_.courant *
-        std::min(transport_.euler_limit(densities_), transport_.relaxation_time(densities_));
-    const double limit = std::min(stable, options_.max_step);
-    StepController controller(
-        options_.time_tolerance,
-        clock_.proposal > 0 ? clock_.proposal : std::min(0.1 * limit, end - clock_.time));
-    double dt = controller.next_step(clock_.time, end, limit);
-    double outflow = attempt(dt);
-    while (!controller.judge(dt, estimate_error(), 2)) {
-      ++clock_.rejected;
-      resume();
-      dt = controller.next_step(clock_.time, end, limit);
-      outflow = attempt(dt);
-    }
-    std::swap(densities_, stage_);
-    clock_.time = dt == end - clock_.time ? end : clock_.time + dt;
-    clock_.last_step = dt;
-    clock_.mid_offset = -0.5 * dt;
-    clock_.proposal = controller.proposal();
-    clock_.outflow += outflow;
-    transform(
-        potential_, [](double before, double middle) { return 2 * middle - before; }, potential_,
-        mid_potential_);
-    if (std::fmod(++clock_.steps, options_.adapt_interval) == 0) adapt_mesh();
-    solve_field(densities_, clock_.time, potential_);
-    transport_.freeze(poisson_, potential_, densities_);
+    if (!started_)
+      dyadic::detail::fail<InvalidInput>(
+          "the streamer has no state; call start() or resume() first");
+    with_threads([&] { take_step(end); });
   }
 
   const M& mesh() const { return mesh_; }
@@ -238,6 +215,37 @@ class Streamer {
     solver_.options().relative_tolerance = 1e-5 * options_.field_tolerance;
     solver_.options().absolute_tolerance = options_.field_tolerance * l2_norm(charge_);
     solver_.solve(potential, charge_);
+  }
+
+  void take_step(double end) {
+    // Both the four-stage scheme and the midpoint rule bear twice the Euler step.
+    const double stable =
+        2 * options_.courant *
+        std::min(transport_.euler_limit(densities_), transport_.relaxation_time(densities_));
+    const double limit = std::min(stable, options_.max_step);
+    StepController controller(
+        options_.time_tolerance,
+        clock_.proposal > 0 ? clock_.proposal : std::min(0.1 * limit, end - clock_.time));
+    double dt = controller.next_step(clock_.time, end, limit);
+    double outflow = attempt(dt);
+    while (!controller.judge(dt, estimate_error(), 2)) {
+      ++clock_.rejected;
+      resume();
+      dt = controller.next_step(clock_.time, end, limit);
+      outflow = attempt(dt);
+    }
+    std::swap(densities_, stage_);
+    clock_.time = dt == end - clock_.time ? end : clock_.time + dt;
+    clock_.last_step = dt;
+    clock_.mid_offset = -0.5 * dt;
+    clock_.proposal = controller.proposal();
+    clock_.outflow += outflow;
+    transform(
+        potential_, [](double before, double middle) { return 2 * middle - before; }, potential_,
+        mid_potential_);
+    if (std::fmod(++clock_.steps, options_.adapt_interval) == 0) adapt_mesh();
+    solve_field(densities_, clock_.time, potential_);
+    transport_.freeze(poisson_, potential_, densities_);
   }
 
   /// Leaves the densities at the step's end in stage_, and returns the charges lost to the walls.
@@ -342,7 +350,7 @@ class Streamer {
   Photo photo_;
   Elliptic<M> poisson_;
   Multigrid<Elliptic<M>> solver_;
-  DriftDiffusion<M> transport_;
+  detail::DriftDiffusion<M> transport_;
   Densities<M> densities_;
   Densities<M> stage_;
   Field<M> half_electrons_;
@@ -354,6 +362,7 @@ class Streamer {
   FieldList<M> analysed_;
   FieldList<M> carried_;
   Clock clock_;
+  bool started_ = false;
 };
 
 }  // namespace dyadic::plasma

@@ -17,8 +17,7 @@ class ImplicitDiffusion {
   template <class Diffusivity>
   ImplicitDiffusion(const M& mesh, Boundary<M::dim> boundary, Diffusivity&& diffusivity,
                     const SolveOptions& options = {})
-      : options_(options),
-        operator_(mesh, std::move(boundary)),
+      : operator_(mesh, std::move(boundary)),
         solver_(operator_, options),
         stage_(mesh),
         source_(mesh),
@@ -53,10 +52,6 @@ class ImplicitDiffusion {
     dyadic::transform(
         source_, [=](double v, double stage) { return -known(v, stage) / dt; }, u, stage_);
     operator_.set_absorption(1 / dt);
-    // A wall's value over h^2 can dwarf the source, so the tolerance is set against that alone.
-    solver_.options().relative_tolerance = 0;
-    solver_.options().absolute_tolerance =
-        std::max(options_.absolute_tolerance, options_.relative_tolerance * l2_norm(source_));
     solver_.solve(stage_, source_);
     // What the solver's error has added to the integral comes off evenly.
     operator_.flux(stage_, flux_);
@@ -67,7 +62,6 @@ class ImplicitDiffusion {
         stage_, [excess](double v) { return v - excess; }, stage_);
   }
 
-  SolveOptions options_;
   Elliptic<M, Flux> operator_;
   Multigrid<Elliptic<M, Flux>> solver_;
   Field<M> stage_;

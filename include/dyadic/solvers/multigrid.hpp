@@ -39,32 +39,16 @@ class Multigrid {
 
   /// See LinearSolver. An iteration is a V-cycle, or the full-multigrid pass.
   SolveReport solve(Field<MeshType>& u, const Field<MeshType>& f) {
-    detail::Monitor monitor(*operator_, u, f, options_);
-    cycle_.prepare(tuning_.sweeps);
-    double* cells = detail::cells_of(u);
-    int iterations = 0;
-    if (monitor.is_cold() && !monitor.is_trivial()) {
-      climb(cells, detail::cells_of(f), monitor.residual());
-      ++iterations;
-    }
-    bool accelerated = !form().is_second_order || form().coefficients.vary();
-    krylov_.restart();
-    for (int cycles = 0; !monitor.is_done(iterations); ++cycles, ++iterations) {
-      accelerated |= cycles > 1 && monitor.rate() > 0.4;
-      if (accelerated) {
-        accelerate(cells, monitor);
-      } else {
-        algebra().add(cells, 1, cycle_.correct(monitor.residual(), top()));
-      }
-    }
-    return monitor.finish();
+    SolveReport report;
+    with_threads([&] { report = iterate(u, f); });
+    return report;
   }
 
   /// Sets `u` by one full-multigrid pass, with no test of the residual. For the second-order flux
   /// and smooth coefficients, its error is about the discretisation's.
   void full_multigrid(Field<MeshType>& u, const Field<MeshType>& f) {
     double* source = detail::cells_of(f, mesh());
-    if (&u == &f) detail::fail<InvalidInput>("the solution and the source are one field; pass two");
+    detail::require_distinct(u, f);
     detail::require_finite(f, algebra().mean_magnitude(source), "the source");
     prepare();
     double* cells = detail::renewed_cells_of(u, mesh());
@@ -75,6 +59,7 @@ class Multigrid {
   /// Improves `u` by one V-cycle, with no test of the residual.
   void v_cycle(Field<MeshType>& u, const Field<MeshType>& f) {
     double* cells = detail::cells_of(u, mesh());
+    detail::require_distinct(u, f);
     prepare();
     double* r = scratch();
     form().leaf_residual(cells, detail::cells_of(f, mesh()), r, true);
@@ -109,6 +94,28 @@ class Multigrid {
   void prepare() {
     form().prepare();
     cycle_.prepare(tuning_.sweeps);
+  }
+
+  SolveReport iterate(Field<MeshType>& u, const Field<MeshType>& f) {
+    detail::Monitor monitor(*operator_, u, f, options_);
+    cycle_.prepare(tuning_.sweeps);
+    double* cells = detail::cells_of(u);
+    int iterations = 0;
+    if (monitor.is_cold() && !monitor.is_trivial()) {
+      climb(cells, detail::cells_of(f), monitor.residual());
+      ++iterations;
+    }
+    bool accelerated = !form().is_second_order || form().coefficients.vary();
+    krylov_.restart();
+    for (int cycles = 0; !monitor.is_done(iterations); ++cycles, ++iterations) {
+      accelerated |= cycles > 1 && monitor.rate() > 0.4;
+      if (accelerated) {
+        accelerate(cells, monitor);
+      } else {
+        algebra().add(cells, 1, cycle_.correct(monitor.residual(), top()));
+      }
+    }
+    return monitor.finish();
   }
 
   /// Full multigrid: solves on the tree cut off at each level, from the prediction of the last.

@@ -8,6 +8,8 @@ namespace dyadic {
 
 /// A solve ends when the true residual, as a volume-weighted root mean square, is at most
 /// `relative_tolerance` times the right-hand side's, or at most `absolute_tolerance`.
+/// So that they cannot hide the source, the walls' values g count there for no more than a g / L^2,
+/// with L the box's length.
 struct SolveOptions {
   double relative_tolerance = 1e-9;
   double absolute_tolerance = 0;

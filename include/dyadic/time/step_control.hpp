@@ -27,6 +27,10 @@ class StepController {
   /// Throws NotConverged if it has become too small to make progress.
   double next_step(double time, double end,
                    double limit = std::numeric_limits<double>::infinity()) const {
+    if (!(end > time) || !std::isfinite(end - time)) {
+      detail::fail<InvalidInput>("the end time is ", end,
+                                 "; it must be finite, and must lie after ", time);
+    }
     const double step = std::min(proposal_, limit);
     if (!(limit > 0) || !(step > 1e-12 * std::max(std::abs(time), std::abs(end)))) {
       detail::fail<NotConverged>("the time step collapsed to ", limit > 0 ? step : limit,

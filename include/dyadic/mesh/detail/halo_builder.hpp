@@ -140,13 +140,9 @@ class HaloBuilder {
   }
 
   Id wall_of(Id cell, int level, int side) const {
-    const Range range = tree_.levels[level].walls;
-    const WallFace* first = tree_.walls.data();
-    const WallFace* face = std::partition_point(
-        first + range.begin, first + range.end,
-        [&](const WallFace& other) { return other.cell >> Dim < cell >> Dim; });
-    while (face->cell != cell || face->side != side) ++face;
-    return static_cast<Id>(face - first);
+    Id number = tree_.walls_of(level, {cell >> Dim, cell >> Dim}).begin;
+    while (tree_.walls[number].cell != cell || tree_.walls[number].side != side) ++number;
+    return number;
   }
 
   Tree<Dim>& tree_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cstdint>
@@ -150,7 +151,27 @@ struct Tree {
     return {cell, reached};
   }
 
+  /// The wall faces of a range of real groups on `level`.
+  Range walls_of(int level, Range range) const {
+    const auto first_from = [&](Id group) {
+      const WallFace* face = std::partition_point(
+          walls.data() + levels[level].walls.begin, walls.data() + levels[level].walls.end,
+          [&](const WallFace& other) { return other.cell >> Dim < group; });
+      return static_cast<Id>(face - walls.data());
+    };
+    return {first_from(range.begin), first_from(range.end)};
+  }
+
   const Metric<Dim>& metric(Id group) const { return rules->metrics[rule[group][0]]; }
+
+  /// Calls `body(face)` for one thread's share of each level's wall faces.
+  template <class Body>
+  void for_each_wall(Share share, const Body& body) const {
+    for (const Level& level : levels) {
+      const Range mine = share.of(level.walls);
+      for (Id number = mine.begin; number < mine.end; ++number) body(walls[number]);
+    }
+  }
 
   /// Calls `body(run)` for one thread's share of each level's leaves.
   template <class Body>

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <numeric>
 #include <vector>
 
 #include <dyadic/operators/detail/row_resolver.hpp>
@@ -52,10 +53,17 @@ class Assembler {
  private:
   using Shape = PlainRows<M, Flux, false>;
 
-  /// One thread's share of each level.
-  struct Part {
+  /// Threads take slices of a level in turn, as costly rows come in clusters.
+  static constexpr int slices = 8;
+  static Share slice_of(Share share, int slice) {
+    return {slice * share.threads + share.thread, slices * share.threads};
+  }
+
+  /// One thread's work.
+  struct alignas(128) Part {
     RowResolver<M, Flux> resolver;
-    std::array<std::int64_t, level_limit + 1> entries;  // their number, then where they start
+    // By level and slice: their number, then where they start.
+    std::array<std::int64_t, std::size_t{level_limit + 1} * slices> entries;
   };
 
   /// How the rows of a group are made; the rest of its leaves are plain rows.
@@ -64,6 +72,8 @@ class Assembler {
     Mask resolved;
     Mask reused;
   };
+
+  int pieces() const { return (tree_->top() + 1) * slices; }
 
   template <class Body>
   void for_each_part(const Body& body) {
@@ -102,34 +112,37 @@ class Assembler {
 
   void measure(Part& part, Share share) {
     part.resolver.start(*form_, ghost_index_, share.threads);
-    for (int level = 0; level <= tree_->top(); ++level) {
+    for (int piece = 0; piece < pieces(); ++piece) {
+      const int level = piece / slices;
       std::int64_t entries = 0;
-      for_each_group(level, share, [&](Id group, unsigned leaves, Id row) {
-        Kind kind{leaves == Tree<dim>::all_lanes && Shape::is_block(*tree_, group), 0, 0};
-        if (kind.block) entries += lanes * Shape::length;
-        for_each_bit(kind.block ? 0 : leaves, [&](int lane) {
-          const Id cell = group * lanes + lane;
-          int length = Shape::length;
-          if (std::array<Id, Shape::length> columns; Shape::find_columns(*tree_, cell, columns)) {
-          } else if (const Range old = reusable_row(cell); old.size() > 0) {
-            length = old.size();
-            kind.reused |= 1U << lane;
-          } else {
-            length = part.resolver.resolve(cell, level);
-            kind.resolved |= 1U << lane;
-          }
-          entries += csr_->offsets[row++] = length;
-        });
-        kinds_[group] = kind;
-      });
-      part.entries[level] = entries;
+      for_each_group(
+          level, slice_of(share, piece % slices), [&](Id group, unsigned leaves, Id row) {
+            Kind kind{leaves == Tree<dim>::all_lanes && Shape::is_block(*tree_, group), 0, 0};
+            if (kind.block) entries += lanes * Shape::length;
+            for_each_bit(kind.block ? 0 : leaves, [&](int lane) {
+              const Id cell = group * lanes + lane;
+              int length = Shape::length;
+              if (std::array<Id, Shape::length> columns;
+                  Shape::find_columns(*tree_, cell, columns)) {
+              } else if (const Range old = reusable_row(cell); old.size() > 0) {
+                length = old.size();
+                kind.reused |= 1U << lane;
+              } else {
+                length = part.resolver.resolve(cell, level);
+                kind.resolved |= 1U << lane;
+              }
+              entries += csr_->offsets[row++] = length;
+            });
+            kinds_[group] = kind;
+          });
+      part.entries[piece] = entries;
     }
   }
 
   Id place_levels() {
     std::int64_t total = 0;
-    for (int level = 0; level <= tree_->top(); ++level) {
-      for (Part& part : parts_) total += std::exchange(part.entries[level], total);
+    for (int piece = 0; piece < pieces(); ++piece) {
+      for (Part& part : parts_) total += std::exchange(part.entries[piece], total);
     }
     if (total > std::numeric_limits<Id>::max()) {
       fail<LimitExceeded>("the matrix would have ", total, " entries; the limit is 2^31 - 1, so ",
@@ -144,49 +157,61 @@ class Assembler {
     Id* columns = csr_->columns.data();
     double* values = csr_->values.data();
     std::size_t resolved = 0;
-    for (int level = 0; level <= tree_->top(); ++level) {
+    for (int piece = 0; piece < pieces(); ++piece) {
+      const int level = piece / slices;
       PlainRows<M, Flux, Varying> plain(*tree_, form_->coefficients, level);
-      Id at = static_cast<Id>(part.entries[level]);
-      for_each_group(level, share, [&](Id group, unsigned leaves, Id row) {
-        const Kind kind = kinds_[group];
-        if (kind.block) {
-          plain.write_block(group, {columns + at, values + at});
-          for (int lane = 0; lane < lanes; ++lane) offsets[row + lane] = at + lane * Shape::length;
-          at += lanes * Shape::length;
-          return;
-        }
-        for_each_bit(leaves, [&](int lane) {
-          const Id cell = group * lanes + lane;
-          const Id length = std::exchange(offsets[row++], at);
-          if ((kind.resolved >> lane & 1) != 0) {
-            std::copy_n(part.resolver.columns.data() + resolved, length, columns + at);
-            std::copy_n(part.resolver.values.data() + resolved, length, values + at);
-            resolved += length;
-          } else if ((kind.reused >> lane & 1) != 0) {
-            const Id from = old_row(cell).begin;
-            for (Id e = 0; e < length; ++e) columns[at + e] = new_number_[old_->columns[from + e]];
-            std::copy_n(old_->values.data() + from, length, values + at);
-          } else if (std::array<Id, Shape::length> row_columns;
-                     Shape::find_columns(*tree_, cell, row_columns)) {
-            plain.write_row(cell, row_columns, {columns + at, values + at});
-          }
-          at += length;
-        });
-      });
+      Id at = static_cast<Id>(part.entries[piece]);
+      for_each_group(
+          level, slice_of(share, piece % slices), [&](Id group, unsigned leaves, Id row) {
+            const Kind kind = kinds_[group];
+            if (kind.block) {
+              plain.write_block(group, {columns + at, values + at});
+              for (int lane = 0; lane < lanes; ++lane)
+                offsets[row + lane] = at + lane * Shape::length;
+              at += lanes * Shape::length;
+              return;
+            }
+            for_each_bit(leaves, [&](int lane) {
+              const Id cell = group * lanes + lane;
+              const Id length = std::exchange(offsets[row++], at);
+              if ((kind.resolved >> lane & 1) != 0) {
+                std::copy_n(part.resolver.columns.data() + resolved, length, columns + at);
+                std::copy_n(part.resolver.values.data() + resolved, length, values + at);
+                resolved += length;
+              } else if ((kind.reused >> lane & 1) != 0) {
+                const Id from = old_row(cell).begin;
+                for (Id e = 0; e < length; ++e)
+                  columns[at + e] = new_number_[old_->columns[from + e]];
+                std::copy_n(old_->values.data() + from, length, values + at);
+              } else if (std::array<Id, Shape::length> row_columns;
+                         Shape::find_columns(*tree_, cell, row_columns)) {
+                plain.write_row(cell, row_columns, {columns + at, values + at});
+              }
+              at += length;
+            });
+          });
     }
   }
 
   /// Leaves keep their order through a change, so renumbered rows stay sorted.
   void renumber() {
-    new_number_.assign(previous_->leaf_count, none);
-    parallel_for({0, tree_->real_groups()}, lanes, [this](Id group) {
+    new_number_.reset(previous_->leaf_count);
+    Id next = 0;  // the first old leaf that has no new number yet
+    for (Id group = 0; group < tree_->real_groups(); ++group) {
       const Id origin = tree_->origin[group];
-      if (origin == none) return;
-      for_each_bit(tree_->leaves[group] & previous_->leaves[origin], [&](int lane) {
-        new_number_[previous_->leaf_number(origin * lanes + lane)] =
-            tree_->leaf_number(group * lanes + lane);
+      if (origin == none) continue;
+      while (next < previous_->first_leaf[origin]) new_number_[next++] = none;
+      if ((tree_->leaves[group] & previous_->leaves[origin]) == Tree<dim>::all_lanes) {
+        std::iota(&new_number_[next], &new_number_[next] + lanes, tree_->first_leaf[group]);
+        next += lanes;
+        continue;
+      }
+      for_each_bit(previous_->leaves[origin], [&](int lane) {
+        const Id cell = group * lanes + lane;
+        new_number_[next++] = tree_->is_leaf(cell) ? tree_->leaf_number(cell) : none;
       });
-    });
+    }
+    std::fill(new_number_.begin() + next, new_number_.end(), none);
   }
 
   Range old_row(Id cell) const {

@@ -42,12 +42,16 @@ class Discretisation {
   /// Whether constants are in the null space. Call prepare() first.
   bool is_singular() const { return !anchored_ && !coefficients.absorbs(); }
 
+  /// The source that would move u about as much as the walls' values do. Call prepare() first.
+  double wall_strength() const { return wall_strength_; }
+
   /// Follows the mesh, and the user's fields and functions. Returns whether the ghosts changed.
   bool prepare() {
     coefficients.update(mesh);
     const WallConditions<dim> rules = walls();
     const bool fixed = !rules.varies() && wall_coupling.field == nullptr;
-    if (fixed && stamp_ == tree().stamp && prepared_version_ == version) return false;
+    if (fixed && !coefficients.vary() && stamp_ == tree().stamp && prepared_version_ == version)
+      return false;
     stamp_ = 0;
     evaluate_conditions(rules);
     ghosts.build(tree(), conditions);
@@ -61,7 +65,7 @@ class Discretisation {
   void residual(double* u, const double* f, double* out, int top, bool with_values) const {
     const Tree<dim>& t = tree();
     Interlevel<M>::complete(t, u, top);
-    ghosts.fill({0, t.levels[top].walls.end}, u, with_values);
+    ghosts.fill_levels(t, top, u, with_values);
     with_variation(coefficients, [&](auto varying) {
       using Kernel = LevelStencil<M, varying>;
       in_parallel(std::int64_t{t.levels[top].real.end} * lanes, [=, this, &t](Share share) {
@@ -93,6 +97,10 @@ class Discretisation {
         wall_coupling.field != nullptr ? cells_of(*wall_coupling.field, mesh) : nullptr;
     conditions.assign(t.walls.size(), {0, 0, 0});
     anchored_ = false;
+    wall_strength_ = 0;
+    double length = 0;
+    for (int a = 0; a < dim; ++a)
+      length = std::max(length, mesh.domain().upper[a] - mesh.domain().lower[a]);
     // Finest first: the face of a refined cell takes the mean conductance of its parts, so that
     // coarse levels still feel a small Dirichlet patch.
     for (Id number = static_cast<Id>(t.walls.size()) - 1; number >= 0; --number) {
@@ -104,6 +112,14 @@ class Discretisation {
         c = rules(t, face);
         if (couples) c.value += wall_coupling.constant * extrapolate(coupled, face);
         anchored_ |= c.alpha != 0;
+        if (c.value != 0 && t.is_leaf(face.cell)) {
+          const double a =
+              coefficients.vary()
+                  ? coefficients.on_faces(face.side >> 1)[Faces<M>::holder(t, face.cell, face.side)]
+                  : coefficients.diffusivity.constant;
+          wall_strength_ = std::max(wall_strength_,
+                                    std::abs(a * c.value / (length * (c.alpha * length + c.beta))));
+        }
       }
       if (varies && face.parent != none) {
         const double h = t.grid->spacing[face.level][face.side >> 1];
@@ -126,6 +142,7 @@ class Discretisation {
   std::uint64_t stamp_ = 0;
   std::uint64_t prepared_version_ = 0;
   bool anchored_ = false;
+  double wall_strength_ = 0;
 };
 
 /// The operator with its own flux stencil.
@@ -157,7 +174,7 @@ class FluxDiscretisation : public Discretisation<M> {
   void differentiate(double* u, double* faces, bool weighted, bool with_values) const {
     const Tree<dim>& t = this->tree();
     Interlevel<M>::complete(t, u, t.top());
-    flux_ghosts().fill({0, static_cast<Id>(t.walls.size())}, u, with_values);
+    flux_ghosts().fill_levels(t, t.top(), u, with_values);
     const Coefficients<M>& c = this->coefficients;
     const bool varying = weighted && c.vary();
     const double factor = weighted && !varying ? c.diffusivity.constant : 1;

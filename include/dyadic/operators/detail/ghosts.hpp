@@ -33,13 +33,20 @@ class Ghosts {
 
   /// Without `with_values`, the conditions' right-hand sides count as zero.
   void fill(Range walls, double* cells, bool with_values) const {
-    parallel_for(walls, 4, [cells, with_values, closures = closures_.data()](Id number) {
-      const Closure<W>& closure = closures[number];
+    for (Id number = walls.begin; number < walls.end; ++number) {
+      const Closure<W>& closure = closures_[number];
       for (int k = 0; k < W; ++k) {
         double value = with_values ? closure.offsets[k] : 0;
         unrolled<2 * W>([&](int j) { value += closure.weights[k][j] * cells[closure.cells[j]]; });
         cells[closure.ghosts[k]] = value;
       }
+    }
+  }
+
+  void fill_levels(const Tree<Dim>& tree, int top, double* cells, bool with_values) const {
+    in_parallel(std::int64_t{tree.levels[top].walls.end} * 8, [=, this, &tree](Share share) {
+      for (int level = 0; level <= top; ++level)
+        fill(share.of(tree.levels[level].walls), cells, with_values);
     });
   }
 
@@ -107,7 +114,7 @@ class Ghosts {
 template <int W, int Dim>
 void reflect_ghosts(const Tree<Dim>& tree, const Boundary<Dim>& boundary, double* cells) {
   const WallConditions<Dim> conditions(*tree.grid, boundary);
-  for (const WallFace& face : tree.walls) {
+  const auto reflect = [&tree, &conditions, cells](const WallFace& face) {
     const Condition c = conditions(tree, face);
     const int axis = face.side >> 1;
     Id ghost = face.cell;
@@ -122,7 +129,10 @@ void reflect_ghosts(const Tree<Dim>& tree, const Boundary<Dim>& boundary, double
       }
       if (k + 1 < tree.grid->cells(face.level, axis)) image = tree.step(image, face.side ^ 1);
     }
-  }
+  };
+  // The user's functions are called from one thread.
+  in_parallel(conditions.varies() ? 0 : std::ssize(tree.walls) * 8,
+              [&tree, reflect](Share share) { tree.for_each_wall(share, reflect); });
 }
 
 template <int Dim>

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <array>
-#include <numeric>
+#include <cstring>
 
 #include <dyadic/operators/detail/discretisation.hpp>
 
@@ -52,12 +52,16 @@ class PlainRows {
     unrolled<2 * dim>(
         [&](int side) { first[side] = tree_.first_leaf[tree_.neighbours[group][side]]; });
     first[2 * dim] = tree_.first_leaf[group];
-    const Pattern& pattern = patterns_[order_of(first)];
-    const auto* weights = reinterpret_cast<const double*>(weights_.data());
-    for (int e = 0; e < lanes * length; ++e) {
-      out.columns[e] = first[pattern[e].group] + pattern[e].lane;
-      out.values[e] = weights[pattern[e].weight];
+    const int order = order_of(first);
+    const Pattern& pattern = patterns_[order];
+    DYADIC_DETAIL_SIMD
+    for (int e = 0; e < entries; ++e) out.columns[e] = column(pattern, first, e);
+    std::array<double, entries>& values = block_values_[uniform ? order : 0];
+    if (!uniform || (known_orders_ >> order & 1) == 0) {
+      for (int e = 0; e < entries; ++e) values[e] = weights_[pattern.point[e]][e / length];
+      known_orders_ |= std::uint64_t{1} << order;
     }
+    std::memcpy(out.values, values.data(), sizeof values);
   }
 
   /// The columns of a row by stencil point, if they are distinct leaves.
@@ -92,13 +96,24 @@ class PlainRows {
  private:
   static constexpr bool uniform = !Varying && !M::Geometry::curved;
 
-  struct Entry {
-    std::uint8_t group;  // a side, or 2 dim for the block itself
-    std::uint8_t lane;
-    std::uint8_t weight;
+  static constexpr int entries = lanes * length;
+  static constexpr int orders = 1 << dim * (dim - 1);
+
+  /// For each entry of a block: its cell, and its point of the stencil.
+  struct Pattern {
+    std::array<Id, entries> group;  // a side, or 2 dim for the block itself
+    std::array<Id, entries> lane;
+    std::array<std::uint8_t, entries> point;
   };
-  using Pattern = std::array<Entry, static_cast<std::size_t>(lanes) * length>;
-  using Patterns = std::array<Pattern, 1 << dim * (dim - 1)>;
+  using Patterns = std::array<Pattern, orders>;
+
+  /// Masks take the place of an indexed load, so that this vectorises.
+  static Id column(const Pattern& pattern, const std::array<Id, 2 * dim + 1>& first, int e) {
+    Id result = pattern.lane[e];
+    unrolled<2 * dim + 1>(
+        [&](int group) { result += first[group] & -static_cast<Id>(pattern.group[e] == group); });
+    return result;
+  }
 
   /// Point 0 of the stencil is its centre; this one is k + 1 cells towards `side`.
   static constexpr int point(int side, int k) { return 1 + side * half_width + k; }
@@ -117,7 +132,7 @@ class PlainRows {
   [[gnu::noinline]] static Patterns make_patterns() {
     Patterns patterns{};
     for (int code = 0; available && code < power(dim, 2 * dim); ++code) {
-      // Every ranking of the low groups and of the high groups; ties are overwritten or unused.
+      // Every ranking of the low groups and of the high groups; ties are skipped.
       std::array<Id, 2 * dim + 1> first{};
       for (int side = 0, digits = code; side < 2 * dim; ++side, digits /= dim) {
         first[side] = (side % 2 == 0 ? -1 : 1) * (1 + digits % dim);
@@ -132,25 +147,29 @@ class PlainRows {
   }
 
   static Pattern make_pattern(const std::array<Id, 2 * dim + 1>& first) {
-    const auto entry = [](int group, int lane, int weight) {
-      return Entry{static_cast<std::uint8_t>(group), static_cast<std::uint8_t>(lane),
-                   static_cast<std::uint8_t>(weight)};
+    struct Entry {
+      int group, lane, point;
     };
     Pattern pattern;
     for (int lane = 0; lane < lanes; ++lane) {
-      Entry* row = &pattern[lane * length];
-      row[0] = entry(2 * dim, lane, lane);
+      std::array<Entry, length> row = {{{2 * dim, lane, 0}}};
       for (int side = 0; side < 2 * dim; ++side) {
         for (int k = 0; k < half_width; ++k) {
           const int to = (lane >> side / 2 & 1) + (side % 2 == 0 ? -1 - k : 1 + k);
-          row[point(side, k)] =
-              entry(to == 0 || to == 1 ? 2 * dim : side, lane ^ (k % 2 == 0 ? 1 << side / 2 : 0),
-                    point(side, k) * lanes + lane);
+          row[point(side, k)] = {to == 0 || to == 1 ? 2 * dim : side,
+                                 lane ^ (k % 2 == 0 ? 1 << side / 2 : 0), point(side, k)};
         }
       }
-      std::sort(row, row + length, [&](Entry a, Entry b) {
-        return first[a.group] * lanes + a.lane < first[b.group] * lanes + b.lane;
-      });
+      const auto place = [&](const Entry& entry) {
+        return first[entry.group] * lanes + entry.lane;
+      };
+      for (const Entry& entry : row) {
+        int e = lane * length;
+        for (const Entry& other : row) e += place(other) < place(entry);
+        pattern.group[e] = entry.group;
+        pattern.lane[e] = entry.lane;
+        pattern.point[e] = static_cast<std::uint8_t>(entry.point);
+      }
     }
     return pattern;
   }
@@ -185,6 +204,9 @@ class PlainRows {
   LevelStencil<M, Varying> stencil_;
   const Patterns& patterns_ = all_patterns();
   std::array<Values, length> weights_;
+  // With uniform weights, the values of a block depend on its order alone.
+  std::array<std::array<double, entries>, uniform ? orders : 1> block_values_;
+  std::uint64_t known_orders_ = 0;
 };
 
 }  // namespace dyadic::detail

@@ -21,6 +21,11 @@ inline void validate(const SolveOptions& options) {
   }
 }
 
+template <class M>
+void require_distinct(const Field<M>& u, const Field<M>& f) {
+  if (&u == &f) fail<InvalidInput>("the solution and the source are one field; pass two");
+}
+
 /// Watches one solve on behalf of any solver: checks the input, measures the true residual, and
 /// decides when to stop. It borrows the mesh's scratch arrays 0 and 1.
 template <class Operator>
@@ -36,7 +41,7 @@ class Monitor {
         u_(cells_of(u, op.mesh())),
         f_(cells_of(f, op.mesh())) {
     validate(options);
-    if (u_ == f_) fail<InvalidInput>("the solution and the source are one field; pass two");
+    require_distinct(u, f);
     form_.prepare();
     residual_ = Access::forest(op.mesh()).borrow(0);
     const double guess = algebra_.mean_magnitude(u_);
@@ -56,14 +61,12 @@ class Monitor {
   double norm() const { return norm_; }
   /// The norm to reach.
   double target() const {
-    return std::max(options_.relative_tolerance * rhs_norm_, options_.absolute_tolerance);
+    return std::max(options_.relative_tolerance * reference_, options_.absolute_tolerance);
   }
   /// The last norm over the one before.
   double rate() const { return rate_; }
   /// A factor that brings the right-hand side to about 1.
   double scale() const { return scale_; }
-  /// What was taken off the source to balance a singular problem.
-  double source_shift() const { return shift_; }
 
   /// Measures the residual after `iterations` in all. Throws if the solve has failed.
   bool is_done(int iterations) {
@@ -77,7 +80,7 @@ class Monitor {
     report_.residual = norm_ / rhs_norm_;
     if (norm_ <= target()) return true;
     if (rate_ > 0.5 && std::isfinite(norm_) && norm_ <= round_off_floor()) {
-      report_.limited_by_round_off = true;
+      report_.limited_by_round_off = report_.residual > options_.relative_tolerance;
       return true;
     }
     if (iterations >= options_.max_iterations || !std::isfinite(norm_)) {
@@ -109,12 +112,16 @@ class Monitor {
       scale_ = size > 0 ? 1 / size : 1;
       rhs_norm_ = rms(residual_);
     }
+    // A wall's terms grow as 1 / h^2, and on a fine mesh would let any error inside pass.
+    reference_ = rhs_norm_;
+    if (form_.wall_strength() > 0)
+      reference_ = std::min(rhs_norm_, rms(f_) + form_.wall_strength());
     if (!form_.is_singular()) return;
     const double size = algebra_.mean_magnitude(residual_);
-    shift_ = algebra_.center(residual_);
-    if (std::abs(shift_) > options_.balance_tolerance * size) {
+    const double imbalance = algebra_.center(residual_);
+    if (std::abs(imbalance) > options_.balance_tolerance * size) {
       fail<InvalidInput>("no side fixes the solution's value, so the source must balance the flux ",
-                         "through the walls, but its mean is off by ", shift_,
+                         "through the walls, but its mean is off by ", imbalance,
                          "; subtract that, or give a side a Dirichlet or Robin condition");
     }
   }
@@ -140,8 +147,9 @@ class Monitor {
   double* residual_ = nullptr;
   bool cold_ = false;
   double scale_ = 1;
-  double shift_ = 0;
+
   double rhs_norm_ = 0;
+  double reference_ = 0;
   double norm_ = std::numeric_limits<double>::infinity();
   double rate_ = 0;
   SolveReport report_;

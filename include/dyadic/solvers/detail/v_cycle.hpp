@@ -83,47 +83,61 @@ class VCycle {
     double* e = spare_;
     double* next = e_;
     const auto smooth = [&](double weight) {
-      parallel_for(at.real, lanes, [=](Id group) {
+      sweep(level, e, next, [=](Id group) {
         const Values excess = stencil.apply(e, group) - Values::load(r, group);
-        (Values::load(e, group) + Values::all(weight) / stencil.diagonal(group) * excess)
-            .store(next, group);
+        return Values::load(e, group) + Values::all(weight) / stencil.diagonal(group) * excess;
       });
-      settle(level, e, next);
       std::swap(e, next);
     };
 
-    for (double* cells : {e, next}) {
-      std::fill(cells + at.phantoms.begin * lanes, cells + at.phantoms.end * lanes, 0.0);
-    }
-    parallel_for(at.real, lanes, [=, weight = -weights[0]](Id group) {
-      (Values::all(weight) / stencil.diagonal(group) * Values::load(r, group)).store(e, group);
+    parallel_for(at.phantoms, 4 * lanes, [=](Id group) {
+      Values{}.store(e, group);
+      Values{}.store(next, group);
     });
-    settle(level, nullptr, e);
+    sweep(level, nullptr, e, [=, weight = -weights[0]](Id group) {
+      return Values::all(weight) / stencil.diagonal(group) * Values::load(r, group);
+    });
     std::for_each(weights.begin() + 1, weights.end(), smooth);
 
     if (level == 0) {
       correct_roots(stencil, e);
+      settle(0, at.real, e, e);
     } else {
       restrict_residual(stencil, level, e);
       visit<Varying>(level - 1);
-      prolong(level, e);
+      sweep(level, e, e, [e, coarse = e_, &t](Id group) {
+        return Values::load(e, group) + Levels::predict(t, coarse, group);
+      });
       match_edge<Varying>(level, e, next);
     }
-    settle(level, e, e);
     std::for_each(weights.begin(), weights.end(), smooth);
     if (level == 0) Levels::settle_roots(t, e);
   }
 
+  /// Sets `after` to `value(group)` on a level. Below the roots a ghost depends on one group alone,
+  /// so each thread settles its own walls, while their cells are in its cache.
+  template <class Value>
+  void sweep(int level, const double* before, double* after, const Value& value) const {
+    const Range real = tree().levels[level].real;
+    in_parallel(std::int64_t{real.size()} * lanes, [=, this](Share share) {
+      const Range mine = share.of(real);
+      for (Id group = mine.begin; group < mine.end; ++group) value(group).store(after, group);
+      if (level > 0) settle(level, mine, before, after);
+    });
+    if (level == 0) settle(0, real, before, after);
+  }
+
   /// Ends a pass from `before` to `after`. Cells at a Dirichlet wall have a larger diagonal than
   /// the pass assumed, so their change is cut back; then the ghosts follow.
-  void settle(int level, const double* before, double* after) const {
+  [[gnu::noinline]] void settle(int level, Range groups, const double* before,
+                                double* after) const {
     const Tree<dim>& t = tree();
-    const Range walls = t.levels[level].walls;
+    const Range walls = t.walls_of(level, groups);
     for (Id number = walls.begin; number < walls.end && before != after; ++number) {
       const Closure<1>& closure = form_->ghosts[number];
       const double extra = closure.weights[0][1] - closure.weights[0][0] - 1;
+      if (extra <= 0) continue;
       const Id cell = closure.cells[0];
-      if (extra <= 0 || cell >= t.real_groups() * lanes) continue;
       const double old = before != nullptr ? before[cell] : 0;
       const double link = plans_[level].relative_link[t.walls[number].side >> 1];
       after[cell] = old + (after[cell] - old) / (1 + 0.5 * extra * link);
@@ -149,13 +163,6 @@ class VCycle {
     });
   }
 
-  void prolong(int level, double* e) const {
-    const Tree<dim>& t = tree();
-    parallel_for(t.levels[level].real, lanes, [e, coarse = e_, &t](Id group) {
-      (Values::load(e, group) + Levels::predict(t, coarse, group)).store(e, group);
-    });
-  }
-
   /// Predicts the level's phantoms, and relaxes the leaves above them. Those were smoothed with
   /// coarse fluxes on the faces where the operator has fine ones, and overshoot; without this the
   /// cycle's rate is 0.4 in place of 0.1.
@@ -174,7 +181,7 @@ class VCycle {
       (edge + Values::all(change)).store(e, phantom);
       (edge + Values::all(change)).store(next, phantom);
     });
-    parallel_for(t.levels[level].phantoms, 1, [coarse = e_, r = r_, &t](Id phantom) {
+    parallel_for(t.levels[level].phantoms, 6 * lanes, [coarse = e_, r = r_, &t](Id phantom) {
       coarse[t.parent[phantom]] += r[phantom * lanes];
     });
   }

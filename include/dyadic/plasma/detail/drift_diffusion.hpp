@@ -9,15 +9,9 @@
 #include <dyadic/operators/upwind.hpp>
 #include <dyadic/plasma/constants.hpp>
 #include <dyadic/plasma/rate_table.hpp>
+#include <dyadic/plasma/species.hpp>
 
-namespace dyadic::plasma {
-
-/// Places of the species in a set of densities.
-enum Species : std::size_t { electrons, positive_ions, negative_ions };
-
-/// Densities in 1/m^3.
-template <class M>
-using Densities = Fields<M, 3>;
+namespace dyadic::plasma::detail {
 
 /// Drift, diffusion and chemistry of electrons and ions in a frozen field.
 ///
@@ -29,7 +23,7 @@ class DriftDiffusion {
 
  public:
   /// The electrons' `drift_order` is 3, or 5 on a mesh whose flux_half_width is at least 3.
-  DriftDiffusion(const M& mesh, RateTable gas, int drift_order = 3)
+  DriftDiffusion(const M& mesh, RateTable gas, int drift_order)
       : gas_(std::move(gas)),
         drift_order_(drift_order),
         strength_(mesh),
@@ -37,11 +31,7 @@ class DriftDiffusion {
         diffusion_(mesh),
         flux_(mesh),
         reactions_(make_fields<3>(mesh)),
-        ion_transport_(make_fields<2>(mesh)) {
-    if (drift_order != 3 && drift_order != 5) {
-      dyadic::detail::fail<InvalidInput>("drift_order is ", drift_order, "; it must be 3 or 5");
-    }
-  }
+        ion_transport_(make_fields<2>(mesh)) {}
 
   const RateTable& gas() const { return gas_; }
   /// |E| in V/m and the ionization frequency in 1/s, as of the last freeze().
@@ -202,4 +192,4 @@ class DriftDiffusion {
   double ion_outflow_ = 0;
 };
 
-}  // namespace dyadic::plasma
+}  // namespace dyadic::plasma::detail
