@@ -45,12 +45,12 @@ class Stopwatch {
   std::clock_t cpu_ = std::clock();
 };
 
-/// Makes malloc hand large blocks back to the system when they are freed. A library that PETSc
-/// loads turns that off for the whole process, and each stage's arrays then add to the peak.
+/// Makes malloc hand large blocks back to the system when they are freed. Left alone it keeps more
+/// and more of them, or all once PETSc is loaded, and outgrown arrays then add to the peak.
 inline void return_freed_memory() {
 #if defined(__GLIBC__)
   mallopt(M_MMAP_MAX, 1 << 16);
-  mallopt(M_MMAP_THRESHOLD, 1 << 20);
+  mallopt(M_MMAP_THRESHOLD, 1 << 17);
   mallopt(M_TRIM_THRESHOLD, 1 << 21);
 #endif
 }

@@ -11,6 +11,7 @@
 #include <dyadic/threads.hpp>
 
 #include "common/program.hpp"
+#include "common/resources.hpp"
 #include "streamer/run.hpp"
 
 namespace streamer {
@@ -66,6 +67,7 @@ fs::path find_case(const fs::path& name, const fs::path& shipped) {
 }
 
 int run_case(const Arguments& arguments, const char* invoked_as) {
+  programs::return_freed_memory();
   if (arguments.threads) dyadic::set_thread_count(*arguments.threads);
   const fs::path file = find_case(arguments.case_file, shipped_cases(invoked_as));
   RunOptions options{"results" / file.stem(), arguments.restart, arguments.overwrite};

@@ -72,6 +72,7 @@ class Streamer {
   Streamer& operator=(const Streamer&) = delete;
 
   /// Builds the mesh for `initial`, a function from a Point to the three densities, at time zero.
+  /// If there are hints, the search for other features is coarse: give one for each seed.
   template <class Initial>
   void start(const Initial& initial, const std::vector<Hint<dim>>& hints = {}) {
     const auto total = [&](const Point<dim>& x) {
@@ -80,8 +81,9 @@ class Streamer {
     };
     const double loose_eta =
         std::min(options_.eta / options_.quiet_weight, std::max(options_.eta, 0.01));
-    sample(mesh_, total, {.eta = loose_eta, .safety = 1, .hints = hints},
-           LogScaling(options_.electron_floor));
+    SampleOptions<dim> sampling{.eta = loose_eta, .safety = 1, .hints = hints};
+    if (!hints.empty()) sampling.probe_cells = 1 << 15;
+    sample(mesh_, total, sampling, LogScaling(options_.electron_floor));
     clock_ = {};
     // The weights of the details need the field, so mesh and field are improved in turn.
     set_initial(initial);

@@ -104,7 +104,8 @@ inline std::optional<double> parse_number(std::string_view cell) {
   // Fortran drops the E to make room for a third digit: -0.23-206.
   if (text.size() > 5 && contains(text, ".")) {
     const std::size_t sign = text.size() - 4;
-    if ((text[sign] == '-' || text[sign] == '+') && text[sign - 1] != 'e') text.insert(sign, 1, 'e');
+    if ((text[sign] == '-' || text[sign] == '+') && text[sign - 1] != 'e')
+      text.insert(sign, 1, 'e');
   }
   double value = 0;
   const char* const end = text.data() + text.size();

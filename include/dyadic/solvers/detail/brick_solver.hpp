@@ -51,9 +51,10 @@ class BrickSolver {
     }
   }
 
-  /// One cycle from zero.
+  /// Two cycles from zero, which is as much as the tree's levels gain in one.
   void solve() {
     std::fill(layers_[0].x.begin(), layers_[0].x.end(), 0.0);
+    cycle(0);
     cycle(0);
   }
 
