@@ -164,7 +164,7 @@ Field<M> sample(const M& mesh, const Function& f, const SampleOptions<M::dim>& o
     detail::check_leaf_budget(detail::uniform_cells(mesh.domain(), mesh.options().max_level),
                               mesh.options());
   }
-  const M draft(mesh.domain(), mesh.options());
+  const M draft = detail::draft_of(mesh);
   const detail::Probe<M::dim> probe(Access::forest(draft).grid, options);
   refine(draft, [&, level = probe.first_level()](const Cell& box) {
     return probe.too_coarse_for_hints(box) ? level_limit : level;

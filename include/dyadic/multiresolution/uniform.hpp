@@ -62,7 +62,7 @@ Field<M> compress(const M& mesh, std::span<const double> values, double eta,
     detail::fail<InvalidInput>("the array has ", values.size(), " values; the mesh's finest grid ",
                                "has the shape ", detail::listed(shape));
   }
-  const M draft(mesh.domain(), mesh.options());
+  const M draft = detail::draft_of(mesh);
   detail::check_leaf_budget(static_cast<double>(values.size()), mesh.options());
   refine(draft, [finest](const Box<M::dim>& /*box*/) { return finest; });
   Field<M> field(draft);

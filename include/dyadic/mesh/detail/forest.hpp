@@ -22,6 +22,9 @@ class Forest {
   /// The tree before the last change. Its memory serves the next one.
   Tree<Dim> previous;
   std::uint64_t revision = 0;
+  /// Set for a forest that is thrown away if anything fails. It frees all that it can during a
+  /// change, which halves the peak of memory while a large mesh is first built.
+  bool is_draft = false;
   Buffer<Mask> marks;
   /// The largest scaled detail of each real group, while an adaptation is under way.
   Buffer<double> details;
@@ -106,8 +109,15 @@ class Forest {
     for (Id group = 0; group < real; ++group) refined += std::popcount(marks[group]);
     check_leaf_budget(uniform_cells(grid.domain, 0) + static_cast<double>(refined) * (lanes - 1),
                       grid.options);
+    if (is_draft) {
+      release();
+      tree.neighbours = {};
+      tree.position = {};
+      tree.window = {};
+    }
     TreeBuilder<Dim>(previous, grid, rules).build(&tree, marks.data(), static_cast<Id>(refined));
     std::swap(tree, previous);
+    if (is_draft) release();
     ++revision;
     return true;
   }

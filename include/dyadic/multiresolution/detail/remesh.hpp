@@ -138,6 +138,14 @@ class Remesh {
   const Tree<dim>& tree_;
 };
 
+/// The coarsest mesh on the same grid, to build a tree in that `mesh` adopts once it is whole.
+template <class M>
+M draft_of(const M& mesh) {
+  const M draft(mesh.domain(), mesh.options());
+  Access::forest(draft).is_draft = true;
+  return draft;
+}
+
 /// Moves a field's values to another mesh with the same tree.
 template <class M>
 Field<M> rebound(Field<M> field, const M& mesh) {
