@@ -190,6 +190,30 @@ TEST_CASE_TEMPLATE("an updated matrix follows a small change in a large mesh", O
   }
 }
 
+TEST_CASE("an updated matrix follows scattered changes, which slide rows both ways") {
+  const Plane mesh(unit_box<2>(3), {.min_level = 5, .max_level = 6});
+  const Elliptic op(mesh, dirichlet(0));
+  Matrix matrix(op);
+  Random random(1);
+  std::vector<Point<2>> spots(24);
+  for (Point<2>& spot : spots) spot = random_point(mesh.domain(), random);
+  const MinLevel<2> at_spots = [&](const Box<2>& box) {
+    const auto is_near = [&](const Point<2>& spot) { return box.distance(spot) < 0.02; };
+    return std::ranges::any_of(spots, is_near) ? 6 : 0;
+  };
+  for (int step = 0; step < 6; ++step) {
+    CAPTURE(step);
+    const ScopedThreads threads(1 + step % 3);
+    for (int k = 0; k < 8; ++k) spots[random.integer(0, 23)] = random_point(mesh.domain(), random);
+    REQUIRE(adapt(mesh, {.min_level = at_spots}, {}));
+    matrix.update(op);
+    const Matrix fresh(op);
+    CHECK(std::ranges::equal(matrix.row_offsets(), fresh.row_offsets()));
+    CHECK(std::ranges::equal(matrix.columns(), fresh.columns()));
+    CHECK(std::ranges::equal(matrix.values(), fresh.values()));
+  }
+}
+
 TEST_CASE("an updated matrix follows coefficients, conditions and several changes of mesh") {
   Trial<Elliptic<Plane>> trial(2);
   Matrix matrix(trial.op);

@@ -112,7 +112,7 @@ class Gaussian(Case):
     def test_threads_agree(self):
         one, two = (solve("--max-level", 11, "--eta", 1e-7, "--threads", n) for n in (1, 2))
         self.assertEqual(one["leaves_per_level"], two["leaves_per_level"])
-        self.assert_close(one["error_phi"], two["error_phi"], 1e-4)
+        self.assertEqual(one["error_phi"], two["error_phi"])
 
     def test_reports(self):
         result = solve()

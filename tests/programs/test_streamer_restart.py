@@ -54,24 +54,24 @@ class Interruptions(RestartTest):
         with open(self.dir / "result/diagnostics.csv", "a") as file:
             file.write("1.5")
 
-    def test_same_bits_after_signals_and_a_kill(self):
-        for threads in 1, 2:
-            case = [*CASE, "--threads", threads]
-            self.succeed(*case, "--out", "whole", "--overwrite")
-            for number in signal.SIGINT, signal.SIGTERM, signal.SIGKILL:
-                with self.subTest(threads=threads, signal=number.name):
-                    shutil.rmtree(self.dir / "result", ignore_errors=True)
-                    if number == signal.SIGKILL:
-                        self.kill_in_mid_write([*case, "--out", "result"])
-                    else:
-                        process = self.start_until_checkpoint(*case, "--out", "result")
-                        process.send_signal(number)
-                        self.assertIn(f"stopped by {number.name}", process.communicate()[1])
-                        self.assertEqual(process.returncode, 128 + number)
-                    log = self.succeed(*case, "--restart", CHECKPOINT)
-                    self.assertNotIn("warning", log)
-                    self.assertIn("t 0.9 ns", log)
-                    self.assert_same_results("result", "whole")
+    def test_same_bits_after_signals_and_a_kill_on_any_threads(self):
+        self.succeed(*CASE, "--threads", 1, "--out", "whole")
+        for number, before, after in ((signal.SIGINT, 1, 2), (signal.SIGTERM, 2, 1),
+                                      (signal.SIGKILL, 2, 2)):
+            with self.subTest(signal=number.name):
+                shutil.rmtree(self.dir / "result", ignore_errors=True)
+                case = [*CASE, "--threads", before, "--out", "result"]
+                if number == signal.SIGKILL:
+                    self.kill_in_mid_write(case)
+                else:
+                    process = self.start_until_checkpoint(*case)
+                    process.send_signal(number)
+                    self.assertIn(f"stopped by {number.name}", process.communicate()[1])
+                    self.assertEqual(process.returncode, 128 + number)
+                log = self.succeed(*CASE, "--threads", after, "--restart", CHECKPOINT)
+                self.assertNotIn("warning", log)
+                self.assertIn("t 0.9 ns", log)
+                self.assert_same_results("result", "whole")
 
     def test_a_folder_takes_one_run_at_a_time(self):
         self.start_until_checkpoint("line.toml", "--out", "result", *sets("end_time=1e-5"))

@@ -24,6 +24,11 @@ DYADIC_DETAIL_KERNEL void run_kernel(const Body& body, Share share) {
   with_threads([task] { Team::idle()->run(task); });
 }
 
+/// The most threads that a loop started from here may get.
+inline int most_threads() {
+  return Team::idle() != nullptr ? Team::idle()->size() : thread_count();
+}
+
 /// Calls `body(share)` on every thread, or on one if there are few cells. Exceptions get out.
 template <class Body>
 void in_parallel(std::int64_t cells, const Body& body) {
@@ -43,19 +48,16 @@ void parallel_for(Range range, int cells_each, const Body& body) {
   });
 }
 
-/// Combines each thread's `body(share)` in the order of the threads.
-template <class Body, class Combine>
-auto parallel_reduce(std::int64_t cells, const Body& body, const Combine& combine) {
+/// Calls `body(share)` on every thread, and then `take(result)` in the order of the threads.
+template <class Body, class Take>
+void for_each_result(std::int64_t cells, const Body& body, const Take& take) {
   std::array<decltype(body(Share{})), thread_limit> partial;
   int threads = 1;
   in_parallel(cells, [body, results = partial.data(), &threads](Share share) {
     results[share.thread] = body(share);
     if (share.thread == 0) threads = share.threads;
   });
-  for (int thread = 1; thread < threads; ++thread) {
-    partial[0] = combine(partial[0], partial[thread]);
-  }
-  return partial[0];
+  for (int thread = 0; thread < threads; ++thread) take(partial[thread]);
 }
 
 }  // namespace dyadic::detail

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <algorithm>
 #include <atomic>
+#include <chrono>
 #include <cstdint>
 #include <exception>
 #include <thread>
@@ -11,30 +11,9 @@
 #include <omp.h>
 #endif
 
+#include <dyadic/detail/share.hpp>
+
 namespace dyadic::detail {
-
-/// Number of a group, cell, leaf or matrix entry.
-using Id = std::int32_t;
-inline constexpr Id none = -1;
-
-struct Range {
-  Id begin = 0;
-  Id end = 0;
-  Id size() const { return end - begin; }
-};
-
-/// One thread's place in a team. The split is static, so that a thread keeps its cells in its own
-/// cache from loop to loop, and sums repeat bit for bit.
-struct Share {
-  int thread = 0;
-  int threads = 1;
-  Range of(Range whole) const {
-    if (threads == 1) return whole;
-    const std::int64_t size = whole.size();
-    return {whole.begin + static_cast<Id>(size * thread / threads),
-            whole.begin + static_cast<Id>(size * (thread + 1) / threads)};
-  }
-};
 
 /// A function with its type erased, without allocating.
 struct Task {
@@ -57,13 +36,16 @@ class Team {
   [[gnu::noinline]] static void lead([[maybe_unused]] int threads, Task task) {
 #if defined(_OPENMP)
     if (threads > 1 && idle() == nullptr) {
-      Team team;
+      static thread_local Balance balance;
+      Team team(balance);
       std::exception_ptr failure;
+      balance.set_threads(threads);
 #pragma omp parallel num_threads(threads)
-      if (const Share share{omp_get_thread_num(), omp_get_num_threads()}; share.thread > 0) {
-        team.serve(share);
+      if (omp_get_thread_num() > 0) {
+        team.serve(omp_get_thread_num());
       } else {
-        team.threads_ = share.threads;
+        // OpenMP may give fewer threads than it was asked for.
+        balance.set_threads(team.threads_ = omp_get_num_threads());
         idle() = &team;
         failure = attempt(task, {});
         idle() = nullptr;
@@ -76,18 +58,31 @@ class Team {
     task({});
   }
 
+  int size() const { return threads_; }
+
   /// Runs `task` on every thread, and waits for them all. Exceptions get out.
   [[gnu::noinline]] void run(Task task) {
     idle() = nullptr;
     const std::uint64_t expected = post(task) * (threads_ - 1);
-    std::exception_ptr failure = attempt(task, {0, threads_});
+    std::exception_ptr failure = take_part(task, 0);
     wait([&] { return replies_.count.load(std::memory_order_acquire) == expected; });
     idle() = this;
+    balance_.review();
     if (replies_.failure) failure = std::exchange(replies_.failure, nullptr);
     if (failure) std::rethrow_exception(failure);
   }
 
  private:
+  explicit Team(Balance& balance) : balance_(balance) {}
+
+  std::exception_ptr take_part(Task task, int thread) {
+    using Clock = std::chrono::steady_clock;
+    const Clock::time_point start = Clock::now();
+    std::exception_ptr failure = attempt(task, balance_.share(thread));
+    balance_.record(thread, std::chrono::duration<double>(Clock::now() - start).count());
+    return failure;
+  }
+
   static std::exception_ptr attempt(Task task, Share share) {
     try {
       task(share);
@@ -115,11 +110,11 @@ class Team {
     return posted_;
   }
 
-  void serve(Share share) {
+  void serve(int thread) {
     for (std::uint64_t next = 1;; ++next) {
       wait([&] { return mail_.count.load(std::memory_order_acquire) == next; });
       if (mail_.task.call == nullptr) return;
-      if (const std::exception_ptr failure = attempt(mail_.task, share)) {
+      if (const std::exception_ptr failure = take_part(mail_.task, thread)) {
 #if defined(_OPENMP)
 #pragma omp critical(dyadic_failure)
 #endif
@@ -129,6 +124,8 @@ class Team {
     }
   }
 
+  Balance& balance_;
+  int threads_ = 1;
   // Each direction has its own cache line.
   struct alignas(128) {
     std::atomic<std::uint64_t> count{0};
@@ -138,8 +135,7 @@ class Team {
     std::atomic<std::uint64_t> count{0};
     std::exception_ptr failure;
   } replies_;
-  std::uint64_t posted_ = 0;
-  int threads_ = 1;
+  alignas(128) std::uint64_t posted_ = 0;
 };
 
 }  // namespace dyadic::detail

@@ -19,7 +19,8 @@ class FaceField {
 
   void fill(double value) {
     double* faces = detail::renewed_cells_of(*this, mesh_);
-    std::fill_n(faces, values_.size(), value);
+    const auto& tree = detail::tree_of(mesh_);
+    for (int a = 0; a < M::dim; ++a) detail::fill_cells(tree, faces + a * tree.cells(), value);
   }
 
   double operator()(const Leaf<M::dim>& leaf, Side side) const {
@@ -42,6 +43,8 @@ class FaceField {
   friend double* detail::renewed_cells_of(F&, const Other&);
   /// An array for each axis, in which every cell holds its low face.
   static constexpr int values_per_cell = M::dim;
+
+  FaceField(const M& mesh, detail::Unfilled /*tag*/) : mesh_(mesh) {}
 
   M mesh_;
   mutable detail::Buffer<double> values_;

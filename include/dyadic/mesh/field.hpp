@@ -44,6 +44,17 @@ double* renewed_cells_of(F& field, const M& mesh) {
   return cells_of(field, mesh);
 }
 
+/// Sets every cell of an array, each from the thread that will use it.
+template <int Dim>
+void fill_cells(const Tree<Dim>& tree, double* cells, double value) {
+  in_territories(tree, [=, top = tree.top()](const Territory<Dim>& mine) {
+    for (const auto kind : {&Level::real, &Level::phantoms, &Level::ghosts}) {
+      mine.for_each(kind, top,
+                    [&](Id group, int /*level*/) { Pack<Dim>::all(value).store(cells, group); });
+    }
+  });
+}
+
 template <int Dim>
 void require_leaf_count(const Tree<Dim>& tree, std::size_t size) {
   if (size != static_cast<std::size_t>(tree.leaf_count)) {
@@ -64,6 +75,9 @@ void pair_leaves(const Tree<Dim>& tree, std::size_t size, const Body& body) {
 
 template <class Vector>
 concept DenseVector = Vector::IsVectorAtCompileTime != 0 && Vector::InnerStrideAtCompileTime == 1;
+
+/// Asks for a field with no values yet.
+struct Unfilled {};
 
 /// A stamp that a move takes along, so that a moved-from field is refused and not read.
 struct Stamp {
@@ -101,10 +115,7 @@ class Field {
 
   void fill(double value) {
     double* cells = detail::renewed_cells_of(*this, mesh_);
-
-    detail::parallel_for({0, detail::tree_of(mesh_).groups()}, 1 << M::dim, [=](detail::Id group) {
-      detail::Pack<M::dim>::all(value).store(cells, group);
-    });
+    detail::fill_cells(detail::tree_of(mesh_), cells, value);
   }
 
   /// Copies the values out, in the order of the leaves' numbers.
@@ -144,6 +155,8 @@ class Field {
   template <class F, class Other>
   friend double* detail::renewed_cells_of(F&, const Other&);
   static constexpr int values_per_cell = 1;
+
+  Field(const M& mesh, detail::Unfilled /*tag*/) : mesh_(mesh) {}
 
   detail::Id cell_of(const Leaf<M::dim>& leaf) const {
     if (stamp_ != detail::Access::stamp(leaf)) {

@@ -9,36 +9,40 @@
 namespace dyadic {
 namespace detail {
 
-/// Folds the `Count` results of `function(inputs...)` over the leaves, each into an accumulator of
-/// its own, with `fold(accumulator, values, group, level)`.
-template <std::size_t Count, class Accumulator, class Fold, class Combine, class Function,
-          class First, class... Rest>
-auto fold_leaves(const Fold& fold, const Combine& combine, const Function& function,
+/// Folds the `Count` results of `function(inputs...)` over the leaves. For each, `of_run(values,
+/// run)` turns the values in a run's cells into a number, and `combine` joins those.
+template <std::size_t Count, class OfRun, class Combine, class Function, class First, class... Rest>
+auto fold_leaves(const OfRun& of_run, const Combine& combine, const Function& function,
                  const First& first, const Rest&... rest) {
-  constexpr int dim = First::MeshType::dim;
-  using Accumulators = std::array<Accumulator, Count>;
+  using Numbers = std::array<double, Count>;
   const auto& mesh = first.mesh();
-  const auto* tree = &tree_of(mesh);
-  const auto evaluate = pointwise<dim>(function, source_of(first, mesh), source_of(rest, mesh)...);
-  const auto fold_share = [=](Share share) {
-    Accumulators accumulators{};
+  const auto evaluate =
+      pointwise<First::MeshType::dim>(function, source_of(first, mesh), source_of(rest, mesh)...);
+  const auto fold_run = [=](Run run) {
     alignas(64) double values[Count][run_cells];
     std::array<double*, Count> targets;
     unrolled<Count>([&](int k) { targets[k] = values[k]; });
-    tree->for_each_leaf_run(share, [&](Run run) {
-      evaluate(run, targets, 0);
-      for (Id group = run.begin; group < run.end; ++group) {
-        unrolled<Count>([&](int k) {
-          fold(accumulators[k], Pack<dim>::load(values[k], group - run.begin), group, run.level);
-        });
-      }
-    });
-    return accumulators;
+    evaluate(run, targets, 0);
+    Numbers numbers;
+    for (std::size_t k = 0; k < Count; ++k) numbers[k] = of_run(values[k], run);
+    return numbers;
   };
-  return parallel_reduce(tree->leaf_count, fold_share, [&](Accumulators a, const Accumulators& b) {
+  return fold_runs(tree_of(mesh), &Level::leaf_runs, fold_run, [&](Numbers a, const Numbers& b) {
     for (std::size_t k = 0; k < Count; ++k) a[k] = combine(a[k], b[k]);
     return a;
   });
+}
+
+/// The integral of `value(group)` over the leaves of a run.
+template <class M, class Value>
+double integrate_run(const Tree<M::dim>& tree, Run run, const Value& value) {
+  Pack<M::dim> total{};
+  for (Id group = run.begin; group < run.end; ++group) {
+    Pack<M::dim> values = value(group);
+    if constexpr (M::Geometry::curved) values = values * tree.metric(group).mean;
+    total += values.only(tree.leaves[group]);
+  }
+  return tree.grid->flat_volume(run.level) * sum(total);
 }
 
 template <class Input>
@@ -50,15 +54,13 @@ inline constexpr std::size_t count_of = 1;
 template <std::size_t N>
 inline constexpr std::size_t count_of<std::array<double, N>> = N;
 
-/// Applies `finish` to each accumulator, and gives a number or an array as the function did.
-template <class Result, class Accumulators, class Finish>
-auto results_of(const Accumulators& accumulators, const Finish& finish) {
+/// A number or an array, as the function gave.
+template <class Result, class Numbers>
+auto results_of(const Numbers& numbers) {
   if constexpr (std::is_arithmetic_v<Result>) {
-    return finish(accumulators[0]);
+    return numbers[0];
   } else {
-    Result results;
-    for (std::size_t k = 0; k < results.size(); ++k) results[k] = finish(accumulators[k]);
-    return results;
+    return numbers;
   }
 }
 
@@ -73,39 +75,35 @@ inline constexpr auto unchanged = [](double value) { return value; };
 template <class Function, class First, class... Rest>
 auto integral_of(const Function& function, const First& first, const Rest&... rest) {
   using M = typename First::MeshType;
-  using Pack = detail::Pack<M::dim>;
-  const auto* tree = &detail::tree_of(first.mesh());
-  const auto add = [tree](Pack& total, Pack values, detail::Id group, int level) {
-    if constexpr (M::Geometry::curved) values = values * tree->metric(group).mean;
-    total += tree->grid->flat_volume(level) * values.only(tree->leaves[group]);
-  };
   using Result = std::invoke_result_t<Function, double, detail::Number<Rest>...>;
-  const auto totals = detail::fold_leaves<detail::count_of<Result>, Pack>(add, std::plus{},
-                                                                          function, first, rest...);
-  return detail::results_of<Result>(totals, [](const Pack& total) { return sum(total); });
+  const auto integrate = [tree = &detail::tree_of(first.mesh())](const double* values,
+                                                                 detail::Run run) {
+    return detail::integrate_run<M>(*tree, run, [&](detail::Id group) {
+      return detail::Pack<M::dim>::load(values, group - run.begin);
+    });
+  };
+  return detail::results_of<Result>(detail::fold_leaves<detail::count_of<Result>>(
+      integrate, std::plus{}, function, first, rest...));
 }
 
 /// The largest |function(inputs...)| of any leaf; NaN if any is NaN or infinite.
 template <class Function, class First, class... Rest>
 auto max_norm_of(const Function& function, const First& first, const Rest&... rest) {
   using Pack = detail::Pack<First::MeshType::dim>;
-  struct Peak {
-    Pack size;
-    Pack poison;  // comparisons skip a NaN, but a product with zero keeps it
-  };
-  const auto* tree = &detail::tree_of(first.mesh());
-  const auto add = [tree](Peak& peak, const Pack& values, detail::Id group, int /*level*/) {
-    const Pack own = values.only(tree->leaves[group]);
-    peak = {larger(peak.size, magnitude(own)), peak.poison + 0.0 * own};
-  };
-  const auto combine = [](const Peak& a, const Peak& b) {
-    return Peak{larger(a.size, b.size), a.poison + b.poison};
-  };
   using Result = std::invoke_result_t<Function, double, detail::Number<Rest>...>;
-  const auto peaks =
-      detail::fold_leaves<detail::count_of<Result>, Peak>(add, combine, function, first, rest...);
+  const auto peak = [tree = &detail::tree_of(first.mesh())](const double* values, detail::Run run) {
+    Pack size{};
+    Pack poison{};  // comparisons skip a NaN, but a product with zero keeps it
+    for (detail::Id group = run.begin; group < run.end; ++group) {
+      const Pack own = Pack::load(values, group - run.begin).only(tree->leaves[group]);
+      size = larger(size, magnitude(own));
+      poison += 0.0 * own;
+    }
+    return largest(size) + sum(poison);
+  };
+  const auto higher = [](double a, double b) { return a > b || std::isnan(a) ? a : b; };
   return detail::results_of<Result>(
-      peaks, [](const Peak& peak) { return largest(peak.size) + sum(peak.poison); });
+      detail::fold_leaves<detail::count_of<Result>>(peak, higher, function, first, rest...));
 }
 
 template <class Input>

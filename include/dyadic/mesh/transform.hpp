@@ -117,9 +117,9 @@ void transform(Output&& output, const Function& function, const First& first, co
   const auto evaluate = detail::pointwise<dim>(function, detail::source_of(first, mesh),
                                                detail::source_of(rest, mesh)...);
   const auto targets = detail::targets_of(detail::as_tuple(output), mesh);
-  detail::in_parallel(tree->leaf_count, [=](detail::Share share) {
-    tree->for_each_leaf_run(
-        share, [&](detail::Run run) { evaluate(run, targets, std::int64_t{run.begin} << dim); });
+  detail::in_territories(*tree, [=](const detail::Territory<dim>& mine) {
+    mine.for_each_leaf_run(
+        [&](detail::Run run) { evaluate(run, targets, std::int64_t{run.begin} << dim); });
   });
 }
 

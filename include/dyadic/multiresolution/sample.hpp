@@ -62,7 +62,7 @@ void set_leaves(Field<M>& field, const Wanted& wanted, const Value& value) {
   const auto& tree = tree_of(field.mesh());
   double* cells = renewed_cells_of(field, field.mesh());
   in_parallel(std::int64_t{tree.leaf_count} * 16, [&](Share share) {
-    tree.for_each_leaf_group(share, [&](Id group, int level) {
+    Territory(tree, share).for_each_leaf_group([&](Id group, int level) {
       if (!wanted(group, level)) return;
       for_each_bit(tree.leaves[group], [&](int lane) {
         const Id cell = (group << M::dim) + lane;

@@ -111,8 +111,7 @@ StencilSource<W, M::dim> face_source(const StencilInput<W, M>& input, const M& m
   const auto& tree = tree_of(mesh);
   double* cells = cells_of(input.field, mesh);
   require_half_width(*tree.grid, W);
-  Interlevel<M>::complete(tree, cells, tree.top(), input.field.is_nonnegative());
-  reflect_ghosts<W>(tree, input.boundary, cells);
+  complete_by_reflection<W, M>(tree, input.boundary, cells, input.field.is_nonnegative());
   return {&tree, cells};
 }
 
@@ -150,9 +149,9 @@ struct FaceScratch {
 template <class M, std::size_t Outputs, class Function, class... Sources>
 void evaluate_faces(const Tree<M::dim>& tree, const std::array<double*, Outputs>& targets,
                     const Function& function, const Sources&... sources) {
-  in_parallel(tree.leaf_count, [&tree, &function, targets, sources...](Share share) {
+  in_territories(tree, [&tree, &function, targets, sources...](const Territory<M::dim>& mine) {
     const auto with_scratch = [&](FaceScratch<Sources>&&... scratch) {
-      Faces<M>::for_each_run(tree, share, [&](Run run) {
+      mine.for_each_face_run([&](Run run) {
         unrolled<M::dim>([&](auto a) {
           const Face face{a, tree.grid->spacing[run.level][a],
                           tree.grid->inverse_spacing[run.level][a]};
@@ -240,12 +239,13 @@ double wall_outflow(const FaceField<M>& flux) {
     }
     return (face.side % 2 == 0 ? -area : area) * value;
   };
-  const auto partial = [&](detail::Share share) {
+  const auto through_run = [&](detail::Run run) {
     double total = 0;
-    tree.for_each_wall(share, [&](const detail::WallFace& face) { total += through(face); });
+    const detail::Range walls = tree.walls_of(tree.levels[run.level].walls, {run.begin, run.end});
+    for (detail::Id n = walls.begin; n < walls.end; ++n) total += through(tree.walls[n]);
     return total;
   };
-  return detail::parallel_reduce(std::ssize(tree.walls) * 8, partial, std::plus{});
+  return detail::fold_runs(tree, &detail::Level::real_runs, through_run, std::plus{});
 }
 
 /// A view of the value on one side of each leaf.

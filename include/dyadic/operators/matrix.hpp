@@ -5,7 +5,7 @@
 
 #include <Eigen/SparseCore>
 
-#include <dyadic/operators/detail/assembler.hpp>
+#include <dyadic/operators/detail/matrix_update.hpp>
 #include <dyadic/operators/elliptic.hpp>
 
 namespace dyadic {
@@ -30,18 +30,36 @@ class Matrix {
 
   /// Assembles all rows, or only some, as one rank of a parallel solver would.
   explicit Matrix(const Operator& op, std::optional<RowRange> rows = {}) : mesh_(op.mesh()) {
-    Assembler assembler;
-    assemble(op, rows, assembler);
+    const RowRange range = checked(rows);
+    Assembler().assemble(prepared(op), {range.begin, range.end}, csr_);
+    note(op, range);
   }
 
   /// Follows the operator and its mesh, reusing memory, with the same result as a new assembly.
-  /// After a single change of mesh, rows that the change did not touch are only renumbered, if
-  /// coefficients and conditions are constants and all rows are held. Returns whether it changed.
+  /// After a single change of mesh, rows that the change did not touch are only renumbered and
+  /// moved, if coefficients and conditions are constants and all rows are held. Returns whether it
+  /// changed.
   bool update(const Operator& op, std::optional<RowRange> rows = {}) {
     if (op.mesh() != mesh_) {
       detail::fail<MeshMismatch>("the operator belongs to another mesh; make a new Matrix from it");
     }
-    return assemble(op, rows, assembler_);
+    const RowRange range = checked(rows);
+    const auto& tree = detail::tree_of(mesh_);
+    const auto& form = detail::Access::internals(op);
+    const bool same_settings = version_ == form.version && !form.is_volatile();
+    if (same_settings && is_current() && range.begin == rows_.begin && range.end == rows_.end) {
+      return false;
+    }
+    prepared(op);
+    const bool one_change_behind = stamp_.value != 0 && stamp_ == tree.origin_stamp;
+    stamp_ = 0;
+    if (same_settings && one_change_behind && whole_ && is_whole(range)) {
+      update_.apply(form, assembler_, csr_);
+    } else {
+      assembler_.assemble(form, {range.begin, range.end}, csr_);
+    }
+    note(op, range);
+    return true;
   }
 
   const MeshType& mesh() const { return mesh_; }
@@ -72,34 +90,35 @@ class Matrix {
     return csr_;
   }
 
-  bool assemble(const Operator& op, std::optional<RowRange> wanted, Assembler& assembler) {
-    auto& form = detail::Access::internals(op);
-    const auto& tree = form.tree();
-    const RowRange rows = wanted.value_or(RowRange{0, tree.leaf_count});
-    if (rows.begin < 0 || rows.begin > rows.end || rows.end > tree.leaf_count) {
+  RowRange checked(std::optional<RowRange> wanted) const {
+    const RowRange rows = wanted.value_or(RowRange{0, mesh_.leaf_count()});
+    if (rows.begin < 0 || rows.begin > rows.end || rows.end > mesh_.leaf_count()) {
       detail::fail<InvalidInput>("the rows run from ", rows.begin, " to ", rows.end,
-                                 "; they must lie between 0 and ", tree.leaf_count);
+                                 "; they must lie between 0 and ", mesh_.leaf_count());
     }
-    const bool same_settings = version_ == form.version && !form.is_volatile();
-    if (same_settings && is_current() && rows.begin == rows_.begin && rows.end == rows_.end)
-      return false;
+    return rows;
+  }
+
+  bool is_whole(RowRange rows) const { return rows.end - rows.begin == mesh_.leaf_count(); }
+
+  static const auto& prepared(const Operator& op) {
+    auto& form = detail::Access::internals(op);
     form.prepare();
-    const bool renumber =
-        same_settings && whole_ && stamp_.value != 0 && stamp_ == tree.origin_stamp;
-    stamp_ = 0;
-    if (renumber) std::swap(csr_, spare_);
-    assembler.assemble(form, {rows.begin, rows.end}, renumber ? &spare_ : nullptr, csr_);
-    stamp_ = tree.stamp;
-    version_ = form.version;
+    return form;
+  }
+
+  void note(const Operator& op, RowRange rows) {
+    stamp_ = detail::tree_of(mesh_).stamp;
+    version_ = detail::Access::internals(op).version;
     rows_ = rows;
-    whole_ = rows.end - rows.begin == tree.leaf_count;
-    return true;
+    whole_ = is_whole(rows);
   }
 
   MeshType mesh_;
   detail::Csr csr_;
-  detail::Csr spare_;
-  Assembler assembler_;  // holds memory only once update() has run
+  // These hold memory only once update() has run.
+  Assembler assembler_;
+  detail::MatrixUpdate<MeshType, typename Operator::Flux> update_;
   RowRange rows_;
   bool whole_ = false;
   detail::Stamp stamp_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include <dyadic/mesh/detail/territory.hpp>
 #include <dyadic/mesh/detail/tree_builder.hpp>
 
 namespace dyadic::detail {
@@ -28,8 +29,10 @@ class Forest {
   Buffer<Mask> marks;
   /// The largest scaled detail of each real group, while an adaptation is under way.
   Buffer<double> details;
-  /// Cell arrays that adaptation, operators and solvers borrow for the length of one call.
-  std::array<Buffer<double>, 3> scratch;
+  /// Room that adaptation, operators and solvers borrow for the length of one call: a cell array,
+  /// and a pair of them or a face array.
+  Buffer<double> scratch;
+  Buffer<double> wide_scratch;
 
   explicit Forest(Grid<Dim> source) : grid(std::move(source)), rules(grid) {
     TreeBuilder<Dim>(tree, grid, rules).build(nullptr, nullptr, 0);
@@ -58,12 +61,15 @@ class Forest {
     previous = {};
     details = {};
     scratch = {};
+    wide_scratch = {};
     tree.origin_stamp = 0;
   }
 
+  /// Cell array 0, 1 or 2.
   double* borrow(int number) {
-    scratch[number].reset(tree.cells());
-    return scratch[number].data();
+    Buffer<double>& room = number == 0 ? scratch : wide_scratch;
+    room.reset(tree.cells() * (number == 0 ? 1 : 2));
+    return room.data() + (number == 2 ? tree.cells() : 0);
   }
 
   void clear_marks() { marks.assign(tree.groups(), 0); }

@@ -18,6 +18,7 @@ class HaloBuilder {
   void build() {
     tree_.jumps.assign(tree_.real_groups(), 0);
     tree_.walls.reset(0);
+    tree_.anchor.reset(0);
     for (int l = 0; l <= tree_.top(); ++l) {
       Level& level = tree_.levels[l];
       if (l > 0) parallel_for(level.real, 4 * lanes, [this, l](Id group) { link(group, l); });
@@ -68,13 +69,13 @@ class HaloBuilder {
         for (int depth = 0; depth < grid_.halo_depth(); ++depth) {
           Id to = tree_.neighbours[from][side];
           if (!at_wall(from, level, side)) {
-            if (phantoms) to = children_of(parent_beside(from, level, side));
+            if (phantoms) to = children_of(parent_beside(from, level, side), group);
           } else if (phantoms) {
             return;
           } else if (to == none || to == from) {
             Index<Dim> position = tree_.position[from];
             position[side >> 1] += 2 * (side & 1) - 1;
-            to = add_group(position, none);
+            to = add_group(position, none, group);
           }
           // Ghosts are counted from the wall, as a closure needs all of them.
           if (tree_.parent[from] != none && tree_.parent[to] == none) depth = 0;
@@ -88,12 +89,13 @@ class HaloBuilder {
     }
   }
 
-  Id children_of(Id cell) {
-    if (tree_.children[cell] == none) tree_.children[cell] = add_group(tree_.index(cell), cell);
-    return tree_.children[cell];
+  Id children_of(Id cell, Id anchor) {
+    Id& children = tree_.children[cell];
+    if (children == none) children = add_group(tree_.index(cell), cell, anchor);
+    return children;
   }
 
-  Id add_group(const Index<Dim>& position, Id parent) {
+  Id add_group(const Index<Dim>& position, Id parent, Id anchor) {
     const Id group = tree_.groups();
     if (group >= (Id{1} << (31 - Dim)) - 1) {
       fail<LimitExceeded>(
@@ -104,6 +106,7 @@ class HaloBuilder {
     tree_.neighbours.push_back(itself);
     tree_.position.push_back(position);
     tree_.parent.push_back(parent);
+    tree_.anchor.push_back(anchor);
     tree_.leaves.push_back(0);
     tree_.refined.push_back(0);
     tree_.jumps.push_back(0);
@@ -117,12 +120,13 @@ class HaloBuilder {
     for (Id group = level.real.begin; group < level.real.end; ++group) {
       if (l == 0 || tree_.jumps[group] != 0) add_walls(group, l, true);
     }
+    level.walls.end = level.phantom_walls.begin = static_cast<Id>(tree_.walls.size());
     if (grid_.halo_depth() > 1) {
       for (Id group = level.phantoms.begin; group < level.phantoms.end; ++group) {
         add_walls(group, l, false);
       }
     }
-    level.walls.end = static_cast<Id>(tree_.walls.size());
+    level.phantom_walls.end = static_cast<Id>(tree_.walls.size());
   }
 
   void add_walls(Id group, int level, bool real) {
@@ -140,7 +144,7 @@ class HaloBuilder {
   }
 
   Id wall_of(Id cell, int level, int side) const {
-    Id number = tree_.walls_of(level, {cell >> Dim, cell >> Dim}).begin;
+    Id number = tree_.walls_of(tree_.levels[level].walls, {cell >> Dim, cell >> Dim}).begin;
     while (tree_.walls[number].cell != cell || tree_.walls[number].side != side) ++number;
     return number;
   }

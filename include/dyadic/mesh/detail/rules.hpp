@@ -83,6 +83,21 @@ class Rules {
     if (grid.curved) metrics.resize(2);
   }
 
+  /// The rule of any group, or none if it has yet to be made.
+  Id find(const Grid<Dim>& grid, int level, int axis, int position) const {
+    if (const Id usual = interior(grid, level, axis, position); usual != none) return usual;
+    const auto found = known_.find(key(level, axis, position));
+    return found != known_.end() ? found->second : none;
+  }
+
+  Id find_or_make(const Grid<Dim>& grid, int level, int axis, int position) {
+    if (const Id known = find(grid, level, axis, position); known != none) return known;
+    const Id rule = add(grid, level, axis, position);
+    known_.emplace(key(level, axis, position), rule);
+    return rule;
+  }
+
+ private:
   /// The rule of the group at `position` on `level`, if it is one of the two usual ones.
   static Id interior(const Grid<Dim>& grid, int level, int axis, int position) {
     if (grid.curved && axis == 0) return none;
@@ -92,15 +107,10 @@ class Rules {
     return inside || grid.domain.periodic[axis] ? position & 1 : none;
   }
 
-  Id special(const Grid<Dim>& grid, int level, int axis, int position) {
-    const std::int64_t key = (std::int64_t{position} * 32 + level) * 4 + axis;
-    if (const auto found = known_.find(key); found != known_.end()) return found->second;
-    const Id rule = add(grid, level, axis, position);
-    known_.emplace(key, rule);
-    return rule;
+  static std::int64_t key(int level, int axis, int position) {
+    return (std::int64_t{position} * 32 + level) * 4 + axis;
   }
 
- private:
   [[gnu::noinline]] Id add(const Grid<Dim>& grid, int level, int axis, int position) {
     const int width = grid.window_width();
     std::vector<std::array<double, 2>> table(2 * width);  // by cell of the window, then child

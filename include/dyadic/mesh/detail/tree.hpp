@@ -43,8 +43,12 @@ struct Level {
   Range phantoms;  // children of leaves, beside real groups
   Range ghosts;    // beyond the walls
   Range walls;
-  Range leaf_runs;  // cover every leaf, and a few other cells
-  Range halo_runs;  // cover phantoms and ghosts
+  Range phantom_walls;  // only where a flux is wide enough to need them
+  Range leaf_runs;      // cover every leaf, and a few other cells
+  Range real_runs;
+  Range phantom_runs;
+  Range ghost_runs;
+  Range newcomers;
 };
 
 /// The topology of a graded tree, as flat tables.
@@ -85,11 +89,14 @@ struct Tree {
   // By real group.
   Buffer<Id> first_leaf;  // leaves are numbered in storage order; one more entry ends the list
   Buffer<Id> origin;      // the same group in the tree that this one was adapted from, or none
+  // By halo group, counted from the first: the real group that it was added for.
+  Buffer<Id> anchor;
   // By cell of a real group: its real or phantom children, or none.
   Buffer<Id> children;
 
   Buffer<WallFace> walls;
   Buffer<Run> runs;
+  Buffer<Id> newcomers;  // the groups below the roots that have no origin
   Buffer<Id> padding;
   Buffer<Alias> aliases;
 
@@ -151,55 +158,15 @@ struct Tree {
     return {cell, reached};
   }
 
-  /// The wall faces of a range of real groups on `level`.
-  Range walls_of(int level, Range range) const {
+  /// Those of a level's wall faces that belong to a range of groups.
+  Range walls_of(Range faces, Range range) const {
     const auto first_from = [&](Id group) {
-      const WallFace* face = std::partition_point(
-          walls.data() + levels[level].walls.begin, walls.data() + levels[level].walls.end,
-          [&](const WallFace& other) { return other.cell >> Dim < group; });
-      return static_cast<Id>(face - walls.data());
+      return first_where(faces, [&](Id n) { return walls[n].cell >> Dim >= group; });
     };
     return {first_from(range.begin), first_from(range.end)};
   }
 
   const Metric<Dim>& metric(Id group) const { return rules->metrics[rule[group][0]]; }
-
-  /// Calls `body(face)` for one thread's share of each level's wall faces.
-  template <class Body>
-  void for_each_wall(Share share, const Body& body) const {
-    for (const Level& level : levels) {
-      const Range mine = share.of(level.walls);
-      for (Id number = mine.begin; number < mine.end; ++number) body(walls[number]);
-    }
-  }
-
-  /// Calls `body(run)` for one thread's share of each level's leaves.
-  template <class Body>
-  void for_each_leaf_run(Share share, const Body& body) const {
-    for (const Level& level : levels) {
-      const Range mine = share.of(level.leaf_runs);
-      for (Id r = mine.begin; r < mine.end; ++r) body(runs[r]);
-    }
-  }
-
-  /// Calls `body(group, level)` in the same way.
-  template <class Body>
-  void for_each_leaf_group(Share share, const Body& body) const {
-    for_each_leaf_run(share, [&](Run run) {
-      for (Id group = run.begin; group < run.end; ++group) body(group, run.level);
-    });
-  }
-
-  /// Calls `body(group)` for one thread's share of a level's leaves in the tree cut off at `cut`.
-  template <class Body>
-  void for_each_cut_group(int level, int cut, Share share, const Body& body) const {
-    const Range mine = share.of(level == cut ? Range{0, 0} : levels[level].leaf_runs);
-    for (Id r = mine.begin; r < mine.end; ++r) {
-      for (Id group = runs[r].begin, end = runs[r].end; group < end; ++group) body(group);
-    }
-    const Range all = share.of(level == cut ? levels[level].real : Range{0, 0});
-    for (Id group = all.begin; group < all.end; ++group) body(group);
-  }
 };
 
 }  // namespace dyadic::detail

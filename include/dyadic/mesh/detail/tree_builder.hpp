@@ -4,7 +4,7 @@
 #include <atomic>
 
 #include <dyadic/mesh/detail/halo_builder.hpp>
-#include <dyadic/mesh/detail/tree.hpp>
+#include <dyadic/mesh/detail/territory.hpp>
 
 namespace dyadic::detail {
 
@@ -37,6 +37,7 @@ class TreeBuilder {
     HaloBuilder<Dim>(tree_).build();
     number_leaves();
     list_runs();
+    list_newcomers();
     choose_rules();
     list_windows();
   }
@@ -142,6 +143,7 @@ class TreeBuilder {
   }
 
   void list_runs() {
+    const auto all = [](Id /*group*/) { return true; };
     tree_.runs.reset(0);
     for (int l = 0; l <= tree_.top(); ++l) {
       Level& level = tree_.levels[l];
@@ -149,8 +151,9 @@ class TreeBuilder {
       const bool everything = l == 0 && !tree_.aliases.empty();
       level.leaf_runs =
           add_runs(level.real, l, [&](Id group) { return everything || tree_.leaves[group] != 0; });
-      level.halo_runs =
-          add_runs({level.phantoms.begin, level.ghosts.end}, l, [](Id /*group*/) { return true; });
+      level.real_runs = add_runs(level.real, l, all);
+      level.phantom_runs = add_runs(level.phantoms, l, all);
+      level.ghost_runs = add_runs(level.ghosts, l, all);
     }
   }
 
@@ -172,44 +175,56 @@ class TreeBuilder {
     return {first, static_cast<Id>(tree_.runs.size())};
   }
 
+  void list_newcomers() {
+    tree_.newcomers.reset(0);
+    for (int l = 1; l <= tree_.top(); ++l) {
+      Level& level = tree_.levels[l];
+      level.newcomers.begin = static_cast<Id>(tree_.newcomers.size());
+      for (Id group = level.real.begin; group < level.real.end; ++group) {
+        if (tree_.origin[group] == none) tree_.newcomers.push_back(group);
+      }
+      level.newcomers.end = static_cast<Id>(tree_.newcomers.size());
+    }
+  }
+
+  /// Calls `body(group, level)` for the real groups and phantoms of a territory.
+  template <class Body>
+  void for_each_inside(const Territory<Dim>& mine, const Body& body) const {
+    for (const auto kind : {&Level::real, &Level::phantoms}) mine.for_each(kind, tree_.top(), body);
+  }
+
   void choose_rules() {
     tree_.rule.reset(tree_.groups());
-    for (int l = 0; l <= tree_.top(); ++l) {
-      const Level& level = tree_.levels[l];
-      for (const Range range : {level.real, level.phantoms}) {
-        parallel_for(range, 2 * lanes, [this, l](Id group) {
-          const Id origin = group < tree_.real_groups() ? tree_.origin[group] : none;
-          if (origin != none) {
-            tree_.rule[group] = old_->rule[origin];
-            return;
-          }
-          for (int a = 0; a < Dim; ++a) {
-            tree_.rule[group][a] = Rules<Dim>::interior(grid_, l, a, tree_.position[group][a]);
-          }
-        });
-        // Special rules are made on demand, so one thread looks them up.
-        for (Id group = range.begin; group < range.end; ++group) {
-          for (int a = 0; a < Dim; ++a) {
-            Id& rule = tree_.rule[group][a];
-            if (rule == none) rule = rules_.special(grid_, l, a, tree_.position[group][a]);
-          }
+    std::atomic<bool> lacking = false;
+    in_territories(tree_, [this, &lacking](const Territory<Dim>& mine) {
+      for_each_inside(mine, [&](Id group, int level) {
+        const Id origin = group < tree_.real_groups() ? tree_.origin[group] : none;
+        for (int a = 0; a < Dim; ++a) {
+          Id& rule = tree_.rule[group][a];
+          rule = origin != none ? old_->rule[origin][a]
+                                : rules_.find(grid_, level, a, tree_.position[group][a]);
+          if (rule == none) lacking.store(true, std::memory_order_relaxed);
         }
+      });
+    });
+    if (!lacking) return;
+    for_each_inside({tree_, Share{}}, [this](Id group, int level) {
+      for (int a = 0; a < Dim; ++a) {
+        Id& rule = tree_.rule[group][a];
+        if (rule == none) rule = rules_.find_or_make(grid_, level, a, tree_.position[group][a]);
       }
-    }
+    });
   }
 
   void list_windows() {
     const int width = grid_.window_width();
     tree_.window.reset(static_cast<std::size_t>(tree_.groups()) * power(width, Dim));
-    for (int l = 1; l <= tree_.top(); ++l) {
-      for (const Range range : {tree_.levels[l].real, tree_.levels[l].phantoms}) {
-        if (width == 2) {
-          parallel_for(range, 4 * lanes, [this](Id group) { list_window(group, 2); });
-        } else {
-          parallel_for(range, 8 * lanes, [this, width](Id group) { list_window(group, width); });
-        }
-      }
-    }
+    in_territories(tree_, [this, width](const Territory<Dim>& mine) {
+      for_each_inside(mine, [&](Id group, int level) {
+        // The usual width is a constant, so that its loops unroll.
+        if (level > 0) width == 2 ? list_window(group, 2) : list_window(group, width);
+      });
+    });
   }
 
   /// A window narrower than `width` repeats its last group, which has zero weights there.

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <dyadic/mesh/detail/tree.hpp>
+#include <dyadic/mesh/detail/territory.hpp>
 
 namespace dyadic::detail {
 
@@ -49,33 +49,56 @@ struct Interlevel {
 
   /// Sets every refined cell below `top` to the mean of its children.
   static void project_all(const Tree<dim>& tree, double* cells, int top) {
-    for (int level = top; level > 0; --level) {
-      parallel_for(tree.levels[level].real, lanes, [&tree, cells](Id group) {
-        cells[tree.parent[group]] = project(tree, Values::load(cells, group), group);
-      });
-    }
+    const auto project_group = [&tree, cells](Id group) {
+      cells[tree.parent[group]] = project(tree, Values::load(cells, group), group);
+    };
+    // Threads need not wait for each other, but for the few groups that straddle a border.
+    const auto own_groups = [&tree, top, project_group](Share share) {
+      const Territory mine(tree, share);
+      const int clear = std::min(top, mine.border_level());
+      for (int level = top; level > 0; --level) {
+        for_each_in({mine[level].real.begin + (level < clear), mine[level].real.end},
+                    project_group);
+      }
+      return clear > 0 ? mine[clear - 1].real.begin : none;
+    };
+    const auto finish = [&, roots_end = tree.levels[0].real.end](Id group) {
+      for (; group >= roots_end; group = tree.parent[group] >> dim) project_group(group);
+    };
+    for_each_result(std::int64_t{tree.levels[top].real.end} * lanes, own_groups, finish);
     settle_roots(tree, cells);
   }
 
-  /// Phantoms are predicted from real cells only, so all levels can go at once.
-  template <class Predict>
-  static void fill_phantoms(const Tree<dim>& tree, double* cells, int top,
-                            const Predict& predicted) {
-    const Id halo = tree.levels[top].phantoms.end - tree.real_groups();
-    in_parallel(std::int64_t{halo} * lanes * 4, [&tree, cells, top, predicted](Share share) {
-      for (int level = 1; level <= top; ++level) {
-        const Range mine = share.of(tree.levels[level].phantoms);
-        for (Id group = mine.begin; group < mine.end; ++group) predicted(group).store(cells, group);
-      }
-    });
+  /// Phantoms are predicted from real cells only, so all levels can go at once. `at_walls(faces)`
+  /// is then called for all wall faces, and may read `depth` cells inside each.
+  template <class Predict, class AtWalls>
+  static void fill_halo(const Tree<dim>& tree, double* cells, int top, const Predict& predicted,
+                        int depth, const AtWalls& at_walls) {
+    const auto fill = [&](bool phantoms, bool walls) {
+      in_territories(tree, top, [=](const Territory<dim>& mine) {
+        for (int level = 0; level <= top; ++level) {
+          for_each_in(phantoms ? mine[level].phantoms : Range{},
+                      [&](Id group) { predicted(group).store(cells, group); });
+          if (!walls) continue;
+          for (const Range faces : {mine[level].walls, mine[level].phantom_walls}) at_walls(faces);
+        }
+      });
+    };
+    // Past a wall's own group may lie another thread's phantom, and predictions read the padding.
+    const bool together = depth <= 2 && tree.padding.empty();
+    fill(true, together);
+    if (!together) fill(false, true);
   }
 
-  /// Works out every cell inside the domain from the leaves of the tree cut off at `top`.
-  static void complete(const Tree<dim>& tree, double* cells, int top, bool nonnegative = false) {
+  /// Works out every other cell from the leaves of the tree cut off at `top`; see fill_halo().
+  template <class AtWalls>
+  static void complete(const Tree<dim>& tree, double* cells, int top, bool nonnegative, int depth,
+                       const AtWalls& at_walls) {
     project_all(tree, cells, top);
-    fill_phantoms(tree, cells, top, [&tree, cells, nonnegative](Id group) {
+    const auto predicted = [&tree, cells, nonnegative](Id group) {
       return nonnegative ? predict_nonnegative(tree, cells, group) : predict(tree, cells, group);
-    });
+    };
+    fill_halo(tree, cells, top, predicted, depth, at_walls);
   }
 
   /// The transpose of predict(): calls `add(source group, weights)` such that weighting the

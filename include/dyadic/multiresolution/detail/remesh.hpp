@@ -38,32 +38,28 @@ class Remesh {
     const AnalysedField about{number, max_norm(field)};
     require_finite(field, about.max_norm, "the field to adapt on");
     double* scaled = forest_.borrow(0);
-    in_parallel(
-        tree_.leaf_count, [this, scaling, scaled, about, cells = cells_of(field)](Share share) {
-          for (const Level& level : tree_.levels) {
-            const Range mine = share.of(level.real);
-            const double* first = cells + std::int64_t{mine.begin} * lanes;
-            store_each(std::array{scaled}, std::int64_t{mine.begin} * lanes, mine.size() * lanes,
-                       [=](int i) -> double { return scaling(first[i], about); });
-          }
-        });
+    in_territories(tree_, [=, &tree = tree_, cells = cells_of(field)](const Territory<dim>& mine) {
+      mine.for_each(&Level::real_runs, tree.top(), [&](Id r, int /*level*/) {
+        const Run run = tree.runs[r];
+        const std::int64_t first = std::int64_t{run.begin} * lanes;
+        store_each(std::array{scaled}, first, (run.end - run.begin) * lanes,
+                   [=](int i) -> double { return scaling(cells[first + i], about); });
+      });
+    });
     Levels::settle_roots(tree_, scaled);
     const double* weights = nullptr;
     if constexpr (is_weighted<Scaling>) weights = cells_of(scaling.weights, mesh_);
-    const auto weigh = [&tree = tree_, scaled, weights, out = forest_.details.data()](Share share) {
+    const auto weigh = [&tree = tree_, scaled, weights, out = forest_.details.data()](Run run) {
       Values poison{};
-      for (int level = 1; level <= tree.top(); ++level) {
-        const Range mine = share.of(tree.levels[level].real);
-        for (Id group = mine.begin; group < mine.end; ++group) {
-          const Values detail = Values::load(scaled, group) - Levels::predict(tree, scaled, group);
-          const double weight = weights != nullptr ? weights[tree.parent[group]] : 1;
-          out[group] = std::max(out[group], weight * largest(magnitude(detail)));
-          poison += 0.0 * detail;  // comparisons skip a NaN
-        }
+      for (Id group = run.begin; group < run.end && run.level > 0; ++group) {
+        const Values detail = Values::load(scaled, group) - Levels::predict(tree, scaled, group);
+        const double weight = weights != nullptr ? weights[tree.parent[group]] : 1;
+        out[group] = std::max(out[group], weight * largest(magnitude(detail)));
+        poison += 0.0 * detail;  // comparisons skip a NaN
       }
       return sum(poison);
     };
-    if (!std::isfinite(parallel_reduce(tree_.leaf_count, weigh, std::plus{}))) {
+    if (!std::isfinite(fold_runs(tree_, &Level::real_runs, weigh, std::plus{}))) {
       fail<InvalidInput>("the scaling gave NaN or infinity for analysed field ", number,
                          "; it must be finite for every value up to ", about.max_norm,
                          " in magnitude");
@@ -119,16 +115,21 @@ class Remesh {
     double* cells = forest_.borrow(0);
     const double* old = Access::values(field).data();
     const bool nonnegative = field.is_nonnegative();
+    in_territories(tree_, [&tree = tree_, cells, old](const Territory<dim>& mine) {
+      mine.for_each(&Level::real, tree.top(), [&](Id group, int /*level*/) {
+        if (tree.origin[group] != none) Values::load(old, tree.origin[group]).store(cells, group);
+      });
+    });
+    // A prediction may read new cells of the level before.
     for (const Level& level : tree_.levels) {
-      parallel_for(level.real, lanes, [&tree = tree_, cells, old, nonnegative](Id group) {
-        const Id origin = tree.origin[group];
-        const Values values = origin != none ? Values::load(old, origin)
-                              : nonnegative  ? Levels::predict_nonnegative(tree, cells, group)
-                                             : Levels::predict(tree, cells, group);
-        values.store(cells, group);
+      parallel_for(level.newcomers, 2 * lanes, [&tree = tree_, cells, nonnegative](Id number) {
+        const Id group = tree.newcomers[number];
+        (nonnegative ? Levels::predict_nonnegative(tree, cells, group)
+                     : Levels::predict(tree, cells, group))
+            .store(cells, group);
       });
     }
-    Access::values(field).swap(forest_.scratch[0]);
+    Access::values(field).swap(forest_.scratch);
     Access::stamp(field) = tree_.stamp;
   }
 

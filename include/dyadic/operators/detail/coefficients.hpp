@@ -73,12 +73,13 @@ class Coefficients {
   /// ghosts are extrapolated where `a` is smooth, and repeat the nearest leaf beside a jump.
   void spread_to_faces(const Tree<dim>& tree, double* a) {
     Interlevel<M>::project_all(tree, a, tree.top());
-    Interlevel<M>::fill_phantoms(tree, a, tree.top(), [&tree, a](Id group) {
+    const auto predicted = [&tree, a](Id group) {
       const double parent = a[tree.parent[group]];
       const Values children = Interlevel<M>::predict(tree, a, group);
       const bool smooth = largest(magnitude(children - Values::all(parent))) < 0.1 * parent;
       return smooth ? children : Values::all(parent);
-    });
+    };
+    Interlevel<M>::fill_halo(tree, a, tree.top(), predicted, 0, [](Range /*walls*/) {});
     for (const WallFace& face : tree.walls) {
       const bool extrapolates = tree.grid->cells(face.level, face.side >> 1) > 1 &&
                                 !tree.grid->domain.is_symmetric(static_cast<Side>(face.side));

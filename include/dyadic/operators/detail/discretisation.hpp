@@ -64,25 +64,26 @@ class Discretisation {
   /// Without `with_values`, the boundary conditions' right-hand sides count as zero.
   void residual(double* u, const double* f, double* out, int top, bool with_values) const {
     const Tree<dim>& t = tree();
-    Interlevel<M>::complete(t, u, top);
-    ghosts.fill_levels(t, top, u, with_values);
+    ghosts.template complete<M>(t, top, u, with_values);
     with_variation(coefficients, [&](auto varying) {
       using Kernel = LevelStencil<M, varying>;
-      in_parallel(std::int64_t{t.levels[top].real.end} * lanes, [=, this, &t](Share share) {
+      in_territories(t, top, [=, this, &t](const Territory<dim>& mine) {
         for (int level = 0; level <= top; ++level) {
           const Kernel stencil(t, coefficients, level);
-          t.for_each_cut_group(level, top, share, [&](Id group) {
-            const Values source = f != nullptr ? Values::load(f, group) : Values{};
-            (source - stencil.apply(u, group)).store(out, group);
-          });
+          const Range runs = level < top ? mine[level].leaf_runs : mine[level].real_runs;
+          for (Id r = runs.begin; r < runs.end; ++r) {
+            for (Id group = t.runs[r].begin, end = t.runs[r].end; group < end; ++group) {
+              const Values source = f != nullptr ? Values::load(f, group) : Values{};
+              (source - stencil.apply(u, group)).store(out, group);
+            }
+          }
         }
       });
-      const std::int64_t halo = t.levels[top].phantoms.end - t.real_groups();
-      in_parallel(halo * lanes * 4, [=, this, &t](Share share) {
+      in_territories(t, top, [=, this, &t](const Territory<dim>& mine) {
         for (int level = 1; level <= top; ++level) {
           const Kernel coarse(t, coefficients, level - 1);
-          const Range mine = share.of(t.levels[level].phantoms);
-          for (Id phantom = mine.begin; phantom < mine.end; ++phantom) {
+          const Range phantoms = mine[level].phantoms;
+          for (Id phantom = phantoms.begin; phantom < phantoms.end; ++phantom) {
             out[t.parent[phantom]] -= coarse.jump_term(u, u, phantom);
           }
         }
@@ -173,8 +174,7 @@ class FluxDiscretisation : public Discretisation<M> {
   /// Sets `faces` to grad u, or to a grad u if `weighted`.
   void differentiate(double* u, double* faces, bool weighted, bool with_values) const {
     const Tree<dim>& t = this->tree();
-    Interlevel<M>::complete(t, u, t.top());
-    flux_ghosts().fill_levels(t, t.top(), u, with_values);
+    flux_ghosts().template complete<M>(t, t.top(), u, with_values);
     const Coefficients<M>& c = this->coefficients;
     const bool varying = weighted && c.vary();
     const double factor = weighted && !varying ? c.diffusivity.constant : 1;
@@ -201,8 +201,8 @@ class FluxDiscretisation : public Discretisation<M> {
       fluxes_.reset(t.cells() * dim);
       differentiate(u, fluxes_.data(), true, with_values);
       const Coefficients<M>& c = this->coefficients;
-      in_parallel(t.leaf_count, [=, &t, &c, fluxes = fluxes_.data()](Share share) {
-        t.for_each_leaf_group(share, [&](Id group, int level) {
+      in_territories(t, [=, &t, &c, fluxes = fluxes_.data()](const Territory<dim>& mine) {
+        mine.for_each_leaf_group([&](Id group, int level) {
           const Values b =
               c.vary() ? Values::load(c.in_cells(), group) : Values::all(c.absorption.constant);
           const Values product =
@@ -213,7 +213,43 @@ class FluxDiscretisation : public Discretisation<M> {
     }
   }
 
+  /// f less the walls' values, on the leaves: in `out`, or f itself if they are all zero.
+  const double* right_hand_side(const double* f, double* out) {
+    const Tree<dim>& t = this->tree();
+    if constexpr (!is_second_order) {
+      double* zero = Access::forest(this->mesh).borrow(1);
+      fill_cells(t, zero, 0);
+      leaf_residual(zero, f, out, true);
+    } else if (this->wall_strength() == 0) {
+      return f;
+    } else {
+      in_territories(t, [=](const Territory<dim>& mine) {
+        mine.for_each_leaf_group([&](Id g, int /*level*/) { Values::load(f, g).store(out, g); });
+      });
+      with_variation(this->coefficients, [&](auto varying) { subtract_walls<varying>(out); });
+    }
+    return out;
+  }
+
  private:
+  template <bool Varying>
+  void subtract_walls(double* out) const {
+    const Tree<dim>& t = this->tree();
+    in_territories(t, [this, &t, out](const Territory<dim>& mine) {
+      mine.for_each(&Level::walls, t.top(), [&](Id number, int level) {
+        const double ghost = this->ghosts[number].offsets[0];
+        const WallFace& face = t.walls[number];
+        if (ghost == 0 || !t.is_leaf(face.cell)) return;
+        const LevelStencil<M, Varying> stencil(t, this->coefficients, level);
+        unrolled<2 * dim>([&](auto side) {
+          if (side != face.side) return;
+          out[face.cell] -=
+              ghost * stencil.template link<side>(face.cell >> dim)[face.cell % (1 << dim)];
+        });
+      });
+    });
+  }
+
   Ghosts<dim, half_width> wide_ghosts_;
   Buffer<double> fluxes_;
 };

@@ -70,37 +70,22 @@ struct Faces {
 
   /// Gives each leaf beside finer ones the mean of their faces, which makes fluxes conservative.
   static void match_jumps(const Tree<dim>& tree, double* faces) {
-    const std::int64_t halo = tree.groups() - tree.real_groups();
-    in_parallel(halo * lanes * 2, [&tree, faces, stride = tree.cells()](Share share) {
-      for (const Level& level : tree.levels) {
-        const Range mine = share.of(level.phantoms);
-        for (Id phantom = mine.begin; phantom < mine.end; ++phantom) {
-          for_each_jump(tree, phantom, [&](auto side, Id /*low*/, Id high) {
-            double* along = faces + side / 2 * stride;
-            along[holder(tree, tree.parent[phantom], side)] =
-                coarse_mean<side / 2>(tree, Values::load(along, high), phantom);
-          });
-        }
-      }
+    in_territories(tree, [&tree, faces, stride = tree.cells()](const Territory<dim>& mine) {
+      mine.for_each(&Level::phantoms, tree.top(), [&](Id phantom, int /*level*/) {
+        for_each_jump(tree, phantom, [&](auto side, Id /*low*/, Id high) {
+          double* along = faces + side / 2 * stride;
+          along[holder(tree, tree.parent[phantom], side)] =
+              coarse_mean<side / 2>(tree, Values::load(along, high), phantom);
+        });
+      });
     });
-  }
-
-  /// Calls `body(run)` for one thread's share of the groups that hold a face of a leaf.
-  template <class Body>
-  static void for_each_run(const Tree<dim>& tree, Share share, const Body& body) {
-    for (const Level& level : tree.levels) {
-      for (const Range runs : {level.leaf_runs, level.halo_runs}) {
-        const Range mine = share.of(runs);
-        for (Id r = mine.begin; r < mine.end; ++r) body(tree.runs[r]);
-      }
-    }
   }
 
   /// Sets every face to `value(axis, group, level)`, then matches the level jumps.
   template <class Value>
   static void fill(const Tree<dim>& tree, double* faces, const Value& value) {
-    in_parallel(tree.leaf_count, [&tree, faces, value, stride = tree.cells()](Share share) {
-      for_each_run(tree, share, [&](Run run) {
+    in_territories(tree, [faces, value, stride = tree.cells()](const Territory<dim>& mine) {
+      mine.for_each_face_run([&](Run run) {
         for (Id group = run.begin; group < run.end; ++group) {
           unrolled<dim>(
               [&](auto a) { value(a, group, run.level).store(faces + a * stride, group); });

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include <dyadic/multiresolution/detail/interlevel.hpp>
 #include <dyadic/operators/detail/wall_conditions.hpp>
 
 namespace dyadic::detail {
@@ -43,11 +44,11 @@ class Ghosts {
     }
   }
 
-  void fill_levels(const Tree<Dim>& tree, int top, double* cells, bool with_values) const {
-    in_parallel(std::int64_t{tree.levels[top].walls.end} * 8, [=, this, &tree](Share share) {
-      for (int level = 0; level <= top; ++level)
-        fill(share.of(tree.levels[level].walls), cells, with_values);
-    });
+  /// Works out refined cells, phantoms and ghosts from the leaves of the tree cut off at `top`.
+  template <class M>
+  void complete(const Tree<Dim>& tree, int top, double* cells, bool with_values) const {
+    Interlevel<M>::complete(tree, cells, top, false, 2 * W,
+                            [=, this](Range walls) { fill(walls, cells, with_values); });
   }
 
  private:
@@ -109,12 +110,14 @@ class Ghosts {
   Buffer<Closure<W>> closures_;
 };
 
-/// Ghost cells of an explicit flux: the cells inside, reflected so as to meet the condition. This
-/// adds no new extremum at a Neumann wall, which limiters rely on.
-template <int W, int Dim>
-void reflect_ghosts(const Tree<Dim>& tree, const Boundary<Dim>& boundary, double* cells) {
-  const WallConditions<Dim> conditions(*tree.grid, boundary);
-  const auto reflect = [&tree, &conditions, cells](const WallFace& face) {
+/// Completes a field for an explicit flux. Its ghosts are the cells inside, reflected so as to meet
+/// the condition. This adds no new extremum at a Neumann wall, which limiters rely on.
+template <int W, class M>
+void complete_by_reflection(const Tree<M::dim>& tree, const Boundary<M::dim>& boundary,
+                            double* cells, bool nonnegative) {
+  const WallConditions<M::dim> conditions(*tree.grid, boundary);
+  const auto reflect = [&tree, &conditions, cells](Id number) {
+    const WallFace& face = tree.walls[number];
     const Condition c = conditions(tree, face);
     const int axis = face.side >> 1;
     Id ghost = face.cell;
@@ -131,8 +134,10 @@ void reflect_ghosts(const Tree<Dim>& tree, const Boundary<Dim>& boundary, double
     }
   };
   // The user's functions are called from one thread.
-  in_parallel(conditions.varies() ? 0 : std::ssize(tree.walls) * 8,
-              [&tree, reflect](Share share) { tree.for_each_wall(share, reflect); });
+  const bool serial = conditions.varies();
+  Interlevel<M>::complete(tree, cells, tree.top(), nonnegative, serial ? 0 : W,
+                          [=](Range walls) { for_each_in(serial ? Range{} : walls, reflect); });
+  if (serial) for_each_in({0, static_cast<Id>(tree.walls.size())}, reflect);
 }
 
 template <int Dim>

@@ -39,7 +39,7 @@ class GhostIndex {
 /// fluxes read; ghosts, phantoms and refined cells then hand theirs on until only leaves hold any.
 /// Weights move a group at a time, through the transposes of the SIMD kernels.
 template <class M, class Flux>
-class RowResolver {
+class alignas(128) RowResolver {
   static constexpr int dim = M::dim;
   static constexpr int lanes = 1 << dim;
   static constexpr int half_width = Flux::weights.size() / 2;
@@ -50,15 +50,14 @@ class RowResolver {
   Buffer<Id> columns;
   Buffer<double> values;
 
-  void start(const FluxDiscretisation<M, Flux>& form, const GhostIndex<dim>& ghost_index,
-             int threads) {
+  void start(const FluxDiscretisation<M, Flux>& form, const GhostIndex<dim>& ghost_index) {
     form_ = &form;
     tree_ = &form.tree();
     ghost_index_ = &ghost_index;
     slot_of_.assign(tree_->groups(), 0);
     // A generous guess, as growing would copy, and room that is never written is free.
     const std::size_t guess = static_cast<std::size_t>(tree_->groups() - tree_->real_groups()) *
-                              lanes * power(2 * half_width + 1, dim) / threads;
+                              lanes * power(2 * half_width + 1, dim);
     columns.reset(guess);
     values.reset(guess);
     columns.reset(0);

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <functional>
 
-#include <dyadic/mesh/detail/tree.hpp>
+#include <dyadic/mesh/reductions.hpp>
 
 namespace dyadic::detail {
 
@@ -17,20 +17,10 @@ struct LeafAlgebra {
   /// The volume-weighted mean of `value(group, level)`.
   template <class Value>
   double mean(const Value& value) const {
-    const auto partial = [&t = tree, value](Share share) {
-      Values total{};
-      t.for_each_leaf_run(share, [&](Run run) {
-        Values part{};
-        for (Id group = run.begin; group < run.end; ++group) {
-          Values values = value(group, run.level);
-          if constexpr (M::Geometry::curved) values = values * t.metric(group).mean;
-          part += values.only(t.leaves[group]);
-        }
-        total += t.grid->flat_volume(run.level) * part;
-      });
-      return sum(total);
+    const auto integrate = [&t = tree, value](Run run) {
+      return integrate_run<M>(t, run, [&](Id group) { return value(group, run.level); });
     };
-    return parallel_reduce(tree.leaf_count, partial, std::plus{}) / tree.grid->volume();
+    return fold_runs(tree, &Level::leaf_runs, integrate, std::plus{}) / tree.grid->volume();
   }
 
   /// The mean of (scale x) (scale y). The scale keeps the product within range.
@@ -50,8 +40,8 @@ struct LeafAlgebra {
 
   template <class Value>
   void assign(double* x, const Value& value) const {
-    in_parallel(tree.leaf_count, [&t = tree, x, value](Share share) {
-      t.for_each_leaf_group(share, [&](Id group, int /*level*/) { value(group).store(x, group); });
+    in_territories(tree, [x, value](const Territory<dim>& mine) {
+      mine.for_each_leaf_group([&](Id group, int /*level*/) { value(group).store(x, group); });
     });
   }
 

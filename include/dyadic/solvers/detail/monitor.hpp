@@ -47,11 +47,11 @@ class Monitor {
     const double guess = algebra_.mean_magnitude(u_);
     require_finite(u, guess, "the first guess");
     cold_ = guess == 0;
-    measure_right_hand_side(f, cold_ ? u_ : nullptr);
+    measure_right_hand_side(f);
     if (rhs_norm_ == 0) algebra_.zero(u_);
   }
 
-  /// Whether the first guess was zero. If so, residual() is the right-hand side to begin with.
+  /// Whether the first guess was zero.
   bool is_cold() const { return cold_; }
   /// Whether zero solves the problem, as it then does already.
   bool is_trivial() const { return rhs_norm_ == 0; }
@@ -99,26 +99,25 @@ class Monitor {
  private:
   double rms(const double* x) const { return std::sqrt(algebra_.dot(x, x, scale_)) / scale_; }
 
-  void measure_right_hand_side(const Field<M>& f, double* zero) {
-    if (zero == nullptr) algebra_.zero(zero = Access::forest(f.mesh()).borrow(1));
-    form_.leaf_residual(zero, f_, residual_, true);
-    rhs_norm_ = rms(residual_);
+  void measure_right_hand_side(const Field<M>& f) {
+    const double* rhs = form_.right_hand_side(f_, residual_);
+    rhs_norm_ = rms(rhs);
     if (!(rhs_norm_ > 1e-100 && rhs_norm_ < 1e100)) {
-      const double size = algebra_.mean_magnitude(residual_);
+      const double size = algebra_.mean_magnitude(rhs);
       require_finite(f, size, "the source");
       if (!(size < 1e280) || (size > 0 && size < 1e-280)) {
         fail<InvalidInput>("the right-hand side's size is ", size, "; rescale the problem");
       }
       scale_ = size > 0 ? 1 / size : 1;
-      rhs_norm_ = rms(residual_);
+      rhs_norm_ = rms(rhs);
     }
     // A wall's terms grow as 1 / h^2, and on a fine mesh would let any error inside pass.
     reference_ = rhs_norm_;
     if (form_.wall_strength() > 0)
       reference_ = std::min(rhs_norm_, rms(f_) + form_.wall_strength());
     if (!form_.is_singular()) return;
-    const double size = algebra_.mean_magnitude(residual_);
-    const double imbalance = algebra_.center(residual_);
+    const double size = algebra_.mean_magnitude(rhs);
+    const double imbalance = algebra_.mean_of(rhs);
     if (std::abs(imbalance) > options_.balance_tolerance * size) {
       fail<InvalidInput>("no side fixes the solution's value, so the source must balance the flux ",
                          "through the walls, but its mean is off by ", imbalance,
@@ -147,7 +146,6 @@ class Monitor {
   double* residual_ = nullptr;
   bool cold_ = false;
   double scale_ = 1;
-
   double rhs_norm_ = 0;
   double reference_ = 0;
   double norm_ = std::numeric_limits<double>::infinity();

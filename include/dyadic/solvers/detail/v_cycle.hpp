@@ -27,6 +27,7 @@ class VCycle {
 
   /// Follows the operator, which must be prepared. A sweep is two passes.
   void prepare(int sweeps) {
+    find_stiff_walls();
     if (version_ == form_->version && sweeps_ == sweeps && !form_->is_volatile()) return;
     version_ = form_->version;
     sweeps_ = sweeps;
@@ -55,6 +56,24 @@ class VCycle {
 
   const Tree<dim>& tree() const { return form_->tree(); }
 
+  /// How much larger the diagonal is at a wall face than inside, in units of half a link.
+  double stiffening(Id wall) const {
+    const Closure<1>& closure = form_->ghosts[wall];
+    return closure.weights[0][1] - closure.weights[0][0] - 1;
+  }
+
+  void find_stiff_walls() {
+    stiff_levels_ = 0;
+    for (int level = 0; level <= tree().top(); ++level) {
+      const Range walls = tree().levels[level].walls;
+      for (Id number = walls.begin; number < walls.end; ++number) {
+        if (!(stiffening(number) > 0)) continue;
+        stiff_levels_ |= std::uint64_t{1} << level;
+        break;
+      }
+    }
+  }
+
   /// The smoother must damp what the coarser level cannot represent. On oblong cells that is a
   /// wider part of the spectrum, and takes a higher degree.
   void plan(int level) {
@@ -75,69 +94,76 @@ class VCycle {
   template <bool Varying>
   void visit(int level) {
     const Tree<dim>& t = tree();
-    const Level& at = t.levels[level];
     const LevelStencil<M, Varying> stencil(t, form_->coefficients, level);
     const std::vector<double>& weights = plans_[level].weights;
     const double* r = r_;
     // The passes alternate between two arrays; there is an odd number after the first.
     double* e = spare_;
     double* next = e_;
-    const auto smooth = [&](double weight) {
-      sweep(level, e, next, [=](Id group) {
+    // The first pass after match_edge() also hands its changes to the coarser level.
+    const auto smooth = [&](double weight, bool hands_down) {
+      const auto relaxed = [=](Id group) {
         const Values excess = stencil.apply(e, group) - Values::load(r, group);
         return Values::load(e, group) + Values::all(weight) / stencil.diagonal(group) * excess;
+      };
+      sweep(level, e, next, relaxed, [=, coarse = e_, &t](Range phantoms) {
+        for_each_in(hands_down ? phantoms : Range{},
+                    [&](Id phantom) { coarse[t.parent[phantom]] += r[phantom * lanes]; });
       });
       std::swap(e, next);
     };
 
-    parallel_for(at.phantoms, 4 * lanes, [=](Id group) {
-      Values{}.store(e, group);
-      Values{}.store(next, group);
-    });
-    sweep(level, nullptr, e, [=, weight = -weights[0]](Id group) {
+    const auto from_zero = [=, weight = -weights[0]](Id group) {
       return Values::all(weight) / stencil.diagonal(group) * Values::load(r, group);
+    };
+    sweep(level, nullptr, e, from_zero, [=](Range phantoms) {
+      for_each_in(phantoms, [&](Id phantom) {
+        Values{}.store(e, phantom);
+        Values{}.store(next, phantom);
+      });
     });
-    std::for_each(weights.begin() + 1, weights.end(), smooth);
+    for (std::size_t pass = 1; pass < weights.size(); ++pass) smooth(weights[pass], false);
 
     if (level == 0) {
       correct_roots(stencil, e);
-      settle(0, at.real, e, e);
+      settle(0, t.levels[0].walls, e, e);
     } else {
       restrict_residual(stencil, level, e);
       visit<Varying>(level - 1);
-      sweep(level, e, e, [e, coarse = e_, &t](Id group) {
+      const auto corrected = [e, coarse = e_, &t](Id group) {
         return Values::load(e, group) + Levels::predict(t, coarse, group);
-      });
+      };
+      sweep(level, e, e, corrected, [](Range /*phantoms*/) {});
       match_edge<Varying>(level, e, next);
     }
-    std::for_each(weights.begin(), weights.end(), smooth);
+    for (std::size_t pass = 0; pass < weights.size(); ++pass) smooth(weights[pass], pass == 0);
     if (level == 0) Levels::settle_roots(t, e);
   }
 
-  /// Sets `after` to `value(group)` on a level. Below the roots a ghost depends on one group alone,
-  /// so each thread settles its own walls, while their cells are in its cache.
-  template <class Value>
-  void sweep(int level, const double* before, double* after, const Value& value) const {
-    const Range real = tree().levels[level].real;
-    in_parallel(std::int64_t{real.size()} * lanes, [=, this](Share share) {
-      const Range mine = share.of(real);
-      for (Id group = mine.begin; group < mine.end; ++group) value(group).store(after, group);
-      if (level > 0) settle(level, mine, before, after);
+  /// Sets `after` to `value(group)` on a level, and calls `beside(phantoms)`. Below the roots a
+  /// ghost depends on one group alone, so each thread settles its own walls.
+  template <class Value, class Beside>
+  void sweep(int level, const double* before, double* after, const Value& value,
+             const Beside& beside) const {
+    on_level(tree(), level, [=, this](const Territory<dim>& territory) {
+      if (before != after) territory.fetch_border(level, before != nullptr ? before : after, after);
+      const Level& mine = territory[level];
+      for_each_in(mine.real, [&](Id group) { value(group).store(after, group); });
+      beside(mine.phantoms);
+      if (level > 0) settle(level, mine.walls, before, after);
     });
-    if (level == 0) settle(0, real, before, after);
+    if (level == 0) settle(0, tree().levels[0].walls, before, after);
   }
 
   /// Ends a pass from `before` to `after`. Cells at a Dirichlet wall have a larger diagonal than
   /// the pass assumed, so their change is cut back; then the ghosts follow.
-  [[gnu::noinline]] void settle(int level, Range groups, const double* before,
-                                double* after) const {
+  [[gnu::noinline]] void settle(int level, Range walls, const double* before, double* after) const {
     const Tree<dim>& t = tree();
-    const Range walls = t.walls_of(level, groups);
-    for (Id number = walls.begin; number < walls.end && before != after; ++number) {
-      const Closure<1>& closure = form_->ghosts[number];
-      const double extra = closure.weights[0][1] - closure.weights[0][0] - 1;
+    const bool cuts = before != after && (stiff_levels_ >> level & 1) != 0;
+    for (Id number = walls.begin; number < walls.end && cuts; ++number) {
+      const double extra = stiffening(number);
       if (extra <= 0) continue;
-      const Id cell = closure.cells[0];
+      const Id cell = form_->ghosts[number].cells[0];
       const double old = before != nullptr ? before[cell] : 0;
       const double link = plans_[level].relative_link[t.walls[number].side >> 1];
       after[cell] = old + (after[cell] - old) / (1 + 0.5 * extra * link);
@@ -152,14 +178,18 @@ class VCycle {
                          const double* e) const {
     const Tree<dim>& t = tree();
     double* r = r_;
-    parallel_for(t.levels[level].real, lanes, [=, &t](Id group) {
-      r[t.parent[group]] =
-          Levels::project(t, Values::load(r, group) - stencil.apply(e, group), group);
-    });
     const LevelStencil<M, Varying> coarse(t, form_->coefficients, level - 1);
-    parallel_for(t.levels[level].phantoms, 4 * lanes, [=, &t](Id phantom) {
-      // A phantom has no residual, so its place keeps the term for match_edge().
-      r[t.parent[phantom]] -= r[phantom * lanes] = coarse.jump_term(e, nullptr, phantom);
+    on_level(t, level, [=, &t](const Territory<dim>& territory) {
+      territory.fetch_border(level, e, r);
+      const Level& mine = territory[level];
+      for_each_in(mine.real, [&](Id group) {
+        r[t.parent[group]] =
+            Levels::project(t, Values::load(r, group) - stencil.apply(e, group), group);
+      });
+      for_each_in(mine.phantoms, [&](Id phantom) {
+        // A phantom has no residual, so its place keeps the term for match_edge().
+        r[t.parent[phantom]] -= r[phantom * lanes] = coarse.jump_term(e, nullptr, phantom);
+      });
     });
   }
 
@@ -171,7 +201,7 @@ class VCycle {
     constexpr double damping = 0.4 + 0.1 * dim;  // by experiment
     const Tree<dim>& t = tree();
     const LevelStencil<M, Varying> stencil(t, form_->coefficients, level - 1);
-    parallel_for(t.levels[level].phantoms, 6 * lanes, [=, coarse = e_, r = r_, &t](Id phantom) {
+    const auto match = [=, coarse = e_, r = r_, &t](Id phantom) {
       const Values edge = Levels::predict(t, coarse, phantom);
       edge.store(e, phantom);
       const Id cell = t.parent[phantom];
@@ -180,10 +210,8 @@ class VCycle {
       r[phantom * lanes] = change;
       (edge + Values::all(change)).store(e, phantom);
       (edge + Values::all(change)).store(next, phantom);
-    });
-    parallel_for(t.levels[level].phantoms, 6 * lanes, [coarse = e_, r = r_, &t](Id phantom) {
-      coarse[t.parent[phantom]] += r[phantom * lanes];
-    });
+    };
+    parallel_for(t.levels[level].phantoms, 6 * lanes, match);
   }
 
   /// Calls `visit(cell, its number in the brick, its volume)` for each root.
@@ -244,6 +272,7 @@ class VCycle {
   std::vector<Plan> plans_;
   std::uint64_t version_ = 0;
   int sweeps_ = 0;
+  std::uint64_t stiff_levels_ = 0;  // a bit for each level with a Dirichlet or Robin wall
   double* r_ = nullptr;
   double* e_ = nullptr;
   double* spare_ = nullptr;

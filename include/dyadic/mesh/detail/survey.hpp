@@ -1,0 +1,137 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+
+#include <dyadic/mesh/detail/tree.hpp>
+
+namespace dyadic::detail {
+
+enum class Split {
+  /// One stretch of the Morton order through all levels, with the thread's share of the leaves.
+  nested,
+  /// The thread's share of each level, for loops that take one level at a time.
+  by_level,
+};
+
+/// Where one thread's share of a tree begins and ends on each level.
+template <int Dim>
+class Survey {
+ public:
+  /// A group of this thread, and one of another beside it.
+  struct Crossing {
+    Id own;
+    Id foreign;
+  };
+
+  std::array<Level, level_limit + 1> levels;
+  /// A nested share starts with its first group of this level. On coarser levels it starts with
+  /// that group's ancestors, which have other descendants in the shares before.
+  int border_level = 0;
+  /// Listed for Split::by_level, on levels small enough to stay in a core's cache.
+  Buffer<Crossing> crossings;
+  std::array<Range, level_limit + 1> crossings_on;
+
+  /// Each thread keeps its latest surveys. A loop inside a loop has one thread, and needs none.
+  static const Survey& of(const Tree<Dim>& tree, Share share, Split split) {
+    static thread_local std::array<Survey, 2> latest;
+    Survey& survey = latest[static_cast<int>(split)];
+    if (survey.stamp_ != tree.stamp || survey.share_ != share) survey.renew(tree, share, split);
+    return survey;
+  }
+
+ private:
+  /// By level, the first group at or after a point of the Morton order.
+  using Border = std::array<Id, level_limit + 1>;
+
+  [[gnu::noinline]] void renew(const Tree<Dim>& tree, Share share, Split split) {
+    stamp_ = 0;
+    if (split == Split::nested) {
+      const Range leaves = share.of({0, tree.leaf_count});
+      Border begin{};
+      Border end{};
+      border_level = find_border(tree, leaves.begin, begin);
+      find_border(tree, leaves.end, end);
+      for (int l = 0; l <= tree.top(); ++l) levels[l] = part_of(tree, l, {begin[l], end[l]});
+    } else {
+      crossings.reset(0);
+      for (int l = 0; l <= tree.top(); ++l) {
+        levels[l] = part_of(tree, l, share.of(tree.levels[l].real));
+        list_crossings(tree, l);
+      }
+    }
+    stamp_ = tree.stamp;
+    share_ = share;
+  }
+
+  /// Descends to the last border with at most `wanted` leaves before it. Returns the level reached.
+  static int find_border(const Tree<Dim>& tree, Id wanted, Border& border) {
+    Range choice = tree.levels[0].real;
+    if (wanted == 0 || wanted == tree.leaf_count) {
+      leaves_before(tree, 0, wanted == 0 ? choice.begin : choice.end, border);
+      return 0;
+    }
+    for (int level = 0;; ++level) {
+      const auto too_far = [&](Id g) { return leaves_before(tree, level, g, border) > wanted; };
+      const Id group = first_where({choice.begin + 1, choice.end}, too_far) - 1;
+      leaves_before(tree, level, group, border);
+      if (tree.refined[group] == 0) return level;
+      choice = {border[level + 1], border[level + 1] + std::popcount(tree.refined[group])};
+    }
+  }
+
+  /// Draws the border before `group` down through the finer levels, and counts the leaves before.
+  static Id leaves_before(const Tree<Dim>& tree, int level, Id group, Border& border) {
+    border[level] = group;
+    Id count = 0;
+    for (int l = 0; l <= tree.top(); ++l) {
+      const Range real = tree.levels[l].real;
+      if (l > level) {
+        border[l] = first_where(real, [&](Id g) { return tree.parent[g] >> Dim >= border[l - 1]; });
+      }
+      count += tree.first_leaf[border[l]] - tree.first_leaf[real.begin];
+    }
+    return count;
+  }
+
+  /// What belongs with some real groups of a level. A run goes with its first group.
+  static Level part_of(const Tree<Dim>& tree, int level, Range real) {
+    const auto within = [](Range items, Range keys, const auto& key) {
+      return Range{first_where(items, [&](Id item) { return key(item) >= keys.begin; }),
+                   first_where(items, [&](Id item) { return key(item) >= keys.end; })};
+    };
+    const auto anchor = [&](Id halo) { return tree.anchor[halo - tree.real_groups()]; };
+    const auto start = [&](Id run) { return tree.runs[run].begin; };
+    const Level& whole = tree.levels[level];
+    Level part;
+    part.real = real;
+    part.phantoms = within(whole.phantoms, real, anchor);
+    part.ghosts = within(whole.ghosts, real, anchor);
+    part.walls = tree.walls_of(whole.walls, real);
+    part.phantom_walls = tree.walls_of(whole.phantom_walls, part.phantoms);
+    part.leaf_runs = within(whole.leaf_runs, real, start);
+    part.real_runs = within(whole.real_runs, real, start);
+    part.phantom_runs = within(whole.phantom_runs, part.phantoms, start);
+    part.ghost_runs = within(whole.ghost_runs, part.ghosts, start);
+    return part;
+  }
+
+  void list_crossings(const Tree<Dim>& tree, int level) {
+    constexpr Id cached_groups = 40'000 >> Dim;
+    const Range mine = levels[level].real;
+    const auto first = static_cast<Id>(crossings.size());
+    for_each_in(mine.size() <= cached_groups ? mine : Range{}, [&](Id group) {
+      for (const Id other : tree.neighbours[group]) {
+        if (other < mine.begin || (other >= mine.end && other < tree.real_groups())) {
+          crossings.push_back({group, other});
+        }
+      }
+    });
+    crossings_on[level] = {first, static_cast<Id>(crossings.size())};
+  }
+
+  std::uint64_t stamp_ = 0;
+  Share share_;
+};
+
+}  // namespace dyadic::detail
