@@ -1,6 +1,7 @@
 # How Dyadic's own programs and tests are built. Projects that use the library get none of this.
 
 include(CheckCXXCompilerFlag)
+include(CheckCXXSourceCompiles)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
@@ -41,6 +42,24 @@ function(dyadic_executable name)
   foreach(library IN LISTS arg_NEEDS arg_USES)
     target_link_libraries(${name} PRIVATE $<TARGET_NAME_IF_EXISTS:${library}>)
   endforeach()
+endfunction()
+
+# Shared HDF5 loads some 35 networking libraries, which take as much memory as 20,000 leaves of a
+# streamer. Sets `result` to a target for its archive, if there is one that links.
+function(dyadic_find_lean_hdf5 result)
+  string(REGEX REPLACE "\\.so$" ".a" archive "${DYADIC_HDF5_LIBRARY}")
+  if(NOT TARGET dyadic::hdf5 OR NOT EXISTS "${archive}")
+    return()
+  endif()
+  set(CMAKE_REQUIRED_INCLUDES "${DYADIC_HDF5_INCLUDE_DIR}")
+  set(CMAKE_REQUIRED_LIBRARIES "${archive}" sz z ${CMAKE_DL_LIBS} -Wl,--as-needed)
+  check_cxx_source_compiles("#include <hdf5.h>\nint main() { H5Fopen(\"\", 0, 0); }"
+    DYADIC_HDF5_ARCHIVE_LINKS)
+  if(DYADIC_HDF5_ARCHIVE_LINKS)
+    add_library(dyadic_lean_hdf5 INTERFACE)
+    target_link_libraries(dyadic_lean_hdf5 INTERFACE ${CMAKE_REQUIRED_LIBRARIES})
+    set(${result} dyadic_lean_hdf5 PARENT_SCOPE)
+  endif()
 endfunction()
 
 # add_test() with the environment that every test may count on.

@@ -23,7 +23,8 @@ endfunction()
 
 dyadic_program(poisson USES dyadic::petsc)
 dyadic_program(sp3)
-dyadic_program(streamer tomlplusplus::tomlplusplus dyadic::hdf5)
+dyadic_find_lean_hdf5(lean_hdf5)
+dyadic_program(streamer ${lean_hdf5} tomlplusplus::tomlplusplus dyadic::hdf5)
 
 # The programs look for their cases at ../share/dyadic/cases from their own folder.
 file(GLOB_RECURSE cases CONFIGURE_DEPENDS

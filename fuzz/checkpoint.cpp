@@ -82,8 +82,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     sealed ? change_datasets(datasets, edit) : change_bytes(bytes, edit);
   }
   if (sealed) {
-    bytes = detail::Hdf5Image("input").encode(datasets, Seal::size);
-    Seal::apply(bytes);
+    detail::Hdf5Image("input").encode(
+        datasets, [&](std::string_view image) { bytes = Seal::of(image).append(image); });
   }
   std::ofstream(sample.path, std::ios::binary) << bytes;
   try {

@@ -55,6 +55,13 @@ inline void return_freed_memory() {
 #endif
 }
 
+/// Hands back the small blocks too, which output leaves all over the heap.
+inline void trim_heap() {
+#if defined(__GLIBC__)
+  malloc_trim(0);
+#endif
+}
+
 /// The most resident memory that this process has held, in bytes.
 inline std::int64_t peak_memory() {
   // On Linux, getrusage() would also count what the parent held when it started this process.

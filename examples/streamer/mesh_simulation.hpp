@@ -71,7 +71,8 @@ class MeshSimulation final : public Simulation {
 
   double min_field() const override { return minimum(streamer_.field_strength()).value; }
 
-  void write_frame(dyadic::VtuSeries& series) const override {
+  void write_frame(dyadic::VtuSeries& series) override {
+    streamer_.release_work_space();
     const auto& [electrons, positive_ions, negative_ions] = streamer_.densities();
     series.write(time(), mesh_,
                  {{"electrons", electrons},
@@ -84,6 +85,7 @@ class MeshSimulation final : public Simulation {
   }
 
   dyadic::CheckpointWriter checkpoint(const std::filesystem::path& path) override {
+    streamer_.release_work_space();
     dyadic::CheckpointWriter writer(path, mesh_);
     streamer_.visit_state(
         [&](const std::string& name, const auto& value) { writer.add(name, value); });

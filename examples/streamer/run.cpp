@@ -203,9 +203,10 @@ class Run {
     writer.add("settings", settings_.to_toml());
     writer.add("gas_table", case_.gas.table);
     writer.add("cpu_seconds", cpu_seconds());
-    writer.commit();
+    std::move(writer).commit();
     saved_time_ = simulation_->time();
     since_save_.lap();
+    programs::trim_heap();
   }
 
   programs::Stopwatch stopwatch_;

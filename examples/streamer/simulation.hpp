@@ -46,7 +46,7 @@ class Simulation {
   virtual double time() const = 0;
   virtual Status status() const = 0;
   virtual double min_field() const = 0;
-  virtual void write_frame(dyadic::VtuSeries& series) const = 0;
+  virtual void write_frame(dyadic::VtuSeries& series) = 0;
   /// A checkpoint with all that restore() needs, yet to be committed.
   virtual dyadic::CheckpointWriter checkpoint(const std::filesystem::path& path) = 0;
 };

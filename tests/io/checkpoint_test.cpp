@@ -178,6 +178,19 @@ TEST_CASE("checkpoint: a failed write leaves the last one whole") {
   CHECK(!std::filesystem::exists(temporary));
 }
 
+TEST_CASE("checkpoint: a writer that is used up writes the same bytes") {
+  const ScratchFile file("");
+  const auto mesh = corner_mesh<Mesh<2>>(3);
+  CheckpointWriter out(file.path(), mesh);
+  out.add("u", Field(mesh, 7));
+  out.commit();
+  const std::string kept = bytes_of(file.path());
+  std::filesystem::remove(file.path());
+  std::move(out).commit();
+  CHECK(bytes_of(file.path()) == kept);
+  CHECK(Checkpoint(file.path()).field("u", mesh).to_vector() == Field(mesh, 7).to_vector());
+}
+
 TEST_CASE("checkpoint: damaged, foreign and newer files are refused") {
   const std::string whole = bytes_of(fixture);
   CHECK(resealed(whole) == whole);

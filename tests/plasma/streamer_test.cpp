@@ -160,6 +160,27 @@ TEST_CASE("a streamer conserves charge and keeps its densities nonnegative throu
   }
 }
 
+TEST_CASE("releasing a streamer's work space changes no result") {
+  const auto electrons_after = [](bool releases) {
+    const MorrowAir gas;
+    const Line mesh({{0}, {gap}, {4}}, {.max_level = 6});
+    Streamer streamer(mesh, gas, plates(6000),
+                      Photoionization<Line>::sp3(mesh, gas.properties().oxygen_pressure));
+    streamer.start([](const Point<1>& x) {
+      const double n = 1e18 * std::exp(-std::pow((x[0] - 0.5 * gap) / (0.04 * gap), 2));
+      return std::array{n, n, 0.0};
+    });
+    const auto first_revision = mesh.revision();
+    while (streamer.steps() < 30) {
+      if (releases) streamer.release_work_space();
+      streamer.advance(1e-8);
+    }
+    CHECK(mesh.revision() > first_revision);
+    return streamer.densities()[electrons].to_vector();
+  };
+  CHECK(electrons_after(true) == electrons_after(false));
+}
+
 TEST_CASE("space charge in a plasma decays at the dielectric relaxation rate") {
   const double mobility = 0.0625;
   const double density = 1e19;

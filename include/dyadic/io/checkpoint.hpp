@@ -99,11 +99,13 @@ class CheckpointWriter {
 
   /// Writes PATH.tmp, waits for the disk, and renames it. If that fails, with FileError, or the
   /// process is killed, any earlier file at the path stays whole.
-  void commit() const {
-    std::string file = detail::Hdf5Image(path_.string() + ": cannot be built in memory")
-                           .encode(datasets_, detail::CheckpointSeal::size);
-    detail::CheckpointSeal::apply(file);
-    detail::replace_file(path_, file);
+  void commit() const& { CheckpointWriter(*this).commit(); }
+  /// `std::move(writer).commit()` uses the writer up, and so needs half the memory.
+  void commit() && {
+    detail::Hdf5Image(path_.string() + ": cannot be built in memory")
+        .encode(std::move(datasets_), [this](std::string_view image) {
+          detail::replace_file(path_, detail::CheckpointSeal::of(image), image);
+        });
   }
 
  private:

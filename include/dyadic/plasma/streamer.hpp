@@ -3,6 +3,7 @@
 #include <array>
 #include <cmath>
 #include <functional>
+#include <optional>
 #include <string>
 #include <utility>
 
@@ -55,7 +56,6 @@ class Streamer {
         transport_(mesh, std::move(gas), options.drift_order),
         densities_(make_fields<3>(mesh)),
         stage_(densities_),
-        half_electrons_(mesh),
         charge_(mesh),
         potential_(mesh),
         mid_potential_(mesh),
@@ -66,7 +66,6 @@ class Streamer {
     carried_.add(photo_.state());
     if (has_photons()) carried_.add(emission_);
     for (Field<M>& density : stage_) density.set_nonnegative();
-    photo_source_.set_nonnegative();
   }
   Streamer(const Streamer&) = delete;
   Streamer& operator=(const Streamer&) = delete;
@@ -94,7 +93,7 @@ class Streamer {
 
   /// Calls `visit(name, value)` with a Field& or a double& for all that a restart needs. To
   /// restart, give the mesh its old tree, overwrite every value, and call resume(): with the same
-  /// options and thread count, the run then continues bit for bit.
+  /// options, the run then continues bit for bit.
   template <class Visit>
   void visit_state(const Visit& visit) {
     visit("electrons", densities_[electrons]);
@@ -135,6 +134,14 @@ class Streamer {
       dyadic::detail::fail<InvalidInput>(
           "the streamer has no state; call start() or resume() first");
     with_threads([&] { take_step(end); });
+  }
+
+  /// Frees the arrays that only a step needs, about a third of the memory, to make room for output.
+  /// It changes no result: the next step takes them again.
+  void release_work_space() {
+    for (Field<M>& field : stage_) dyadic::detail::discard(field);
+    dyadic::detail::discard(charge_);
+    dyadic::detail::Access::forest(mesh_).release();
   }
 
   const M& mesh() const { return mesh_; }
@@ -187,6 +194,11 @@ class Streamer {
     double outflow = 0;
   };
 
+  struct Attempt {
+    double error;
+    double outflow;  // the charges lost to the walls
+  };
+
   static constexpr auto net = [](double ne, double np, double nn) { return np - nn - ne; };
   static constexpr double gauss = -elementary_charge / vacuum_permittivity;
 
@@ -229,19 +241,19 @@ class Streamer {
         options_.time_tolerance,
         clock_.proposal > 0 ? clock_.proposal : std::min(0.1 * limit, end - clock_.time));
     double dt = controller.next_step(clock_.time, end, limit);
-    double outflow = attempt(dt);
-    while (!controller.judge(dt, estimate_error(), 2)) {
+    Attempt result = attempt(dt);
+    while (!controller.judge(dt, result.error, 2)) {
       ++clock_.rejected;
       resume();
       dt = controller.next_step(clock_.time, end, limit);
-      outflow = attempt(dt);
+      result = attempt(dt);
     }
     std::swap(densities_, stage_);
     clock_.time = dt == end - clock_.time ? end : clock_.time + dt;
     clock_.last_step = dt;
     clock_.mid_offset = -0.5 * dt;
     clock_.proposal = controller.proposal();
-    clock_.outflow += outflow;
+    clock_.outflow += result.outflow;
     transform(
         potential_, [](double before, double middle) { return 2 * middle - before; }, potential_,
         mid_potential_);
@@ -250,21 +262,21 @@ class Streamer {
     transport_.freeze(poisson_, potential_, densities_);
   }
 
-  /// Leaves the densities at the step's end in stage_, and returns the charges lost to the walls.
-  double attempt(double dt) {
+  /// Leaves the densities at the step's end in stage_.
+  Attempt attempt(double dt) {
     transport_.stage(stage_, 0, densities_, densities_, 0.5 * dt, photo_source_,
                      clock_.photo_scale);
     const double reach = clock_.mid_offset != 0 ? 0.5 * dt / clock_.mid_offset : 0;
     transform(
-        std::tie(mid_potential_, half_electrons_),
-        [reach](double now, double other, double ne) {
-          return std::array{now + reach * (other - now), ne};
-        },
-        potential_, mid_potential_, stage_[electrons]);
+        mid_potential_, [reach](double now, double other) { return now + reach * (other - now); },
+        potential_, mid_potential_);
     clock_.mid_offset = 0.5 * dt;
     solve_field(stage_, clock_.time + 0.5 * dt, mid_potential_);
     transport_.freeze(poisson_, mid_potential_, stage_);
-    update_photons(half_electrons_);
+    update_photons(stage_[electrons]);
+    dyadic::detail::Loan<Field<M>> half_electrons(mesh_);
+    std::swap(*half_electrons, stage_[electrons]);
+    stage_[electrons].set_nonnegative();
 
     double outflow = 0;
     const Densities<M>* from = &densities_;
@@ -274,12 +286,12 @@ class Streamer {
       outflow = (1 - keep) * (outflow + fraction * dt * rate);
       from = &stage_;
     }
-    return outflow;
+    return {estimate_error(*half_electrons), outflow};
   }
 
   /// The relative L2 distance from Euler's step, in the electrons or the charge, whichever is more.
   /// A negative density gives NaN, which rejects the step.
-  double estimate_error() const {
+  double estimate_error(const Field<M>& half_electrons) const {
     const Densities<M>& n = densities_;
     const auto square = [](double x) { return x * x; };
     const auto [electron_error, electron_size, charge_error, size] = integral_of(
@@ -290,7 +302,7 @@ class Streamer {
                             square(net(e, p, m) + net(e0, p0, m0) - 2 / gauss * half_charge),
                             square(e + p + m)};
         },
-        n[0], n[1], n[2], stage_[0], stage_[1], stage_[2], half_electrons_, charge_);
+        n[0], n[1], n[2], stage_[0], stage_[1], stage_[2], half_electrons, charge_);
     if (!std::isfinite(electron_error + charge_error + size)) return NAN;
     return std::sqrt(std::max(electron_size > 0 ? electron_error / electron_size : 0,
                               size > 0 ? charge_error / size : 0));
@@ -299,9 +311,20 @@ class Streamer {
   /// Solves again once the emission has changed its shape; until then, only rescales the source.
   void update_photons(const Field<M>& ne) {
     if (!has_photons()) return;
-    Field<M>& fresh = stage_[electrons];
+    const std::optional<double> scale = renew_emission(ne);
+    if (!scale) return;
+    for (Field<M>& field : photo_.state())
+      transform(
+          field, [by = *scale](double v) { return by * v; }, field);
+    photo_.solve(emission_, photo_source_);
+    clock_.photo_scale = 1;
+  }
+
+  /// If the emission's shape has changed, stores it and returns the factor on its total.
+  std::optional<double> renew_emission(const Field<M>& ne) {
+    dyadic::detail::Loan<Field<M>> fresh(mesh_);
     transform(
-        fresh,
+        *fresh,
         [rate = transport_.gas().photon_emission.lookup()](double e, double n) {
           return rate(e) * n;
         },
@@ -310,24 +333,20 @@ class Streamer {
         [](double a, double b) {
           return std::array{a, b};
         },
-        fresh, emission_);
+        *fresh, emission_);
     const double scale = clock_.photo_scale = before > 0 ? now / before : 0;
     const double change = integral_of(
-        [scale](double a, double b) { return std::abs(a - scale * b); }, fresh, emission_);
-    if (change <= options_.photo_tolerance * now) return;
-    transform(
-        emission_, [](double value) { return value; }, fresh);
-    for (Field<M>& field : photo_.state())
-      transform(
-          field, [scale](double v) { return scale * v; }, field);
-    photo_.solve(emission_, photo_source_);
-    clock_.photo_scale = 1;
+        [scale](double a, double b) { return std::abs(a - scale * b); }, *fresh, emission_);
+    if (change <= options_.photo_tolerance * now) return {};
+    std::swap(emission_, *fresh);
+    return scale;
   }
 
   /// Logarithms follow the leading edge, which sets the speed. Errors there are multiplied by the
   /// avalanche, so details are weighted by the ionization frequency, which halves the leaves.
   bool adapt_mesh() {
-    const double peak = max_norm(transport_.ionization());
+    const auto ionization = transport_.rate(transport_.gas().ionization);
+    const double peak = max_norm(ionization);
     const double quiet = peak > 0 ? options_.quiet_weight : 1;
     Field<M>& weights = charge_;
     transform(
@@ -335,7 +354,7 @@ class Streamer {
         [=, slope = peak > 0 ? (1 - quiet) / peak : 0](double rate) {
           return quiet + slope * rate;
         },
-        transport_.ionization());
+        ionization);
     const auto logarithm = [of_electrons = LogScaling(options_.electron_floor),
                             of_ions = LogScaling(options_.ion_floor)](double n,
                                                                       const AnalysedField& field) {
@@ -355,7 +374,6 @@ class Streamer {
   detail::DriftDiffusion<M> transport_;
   Densities<M> densities_;
   Densities<M> stage_;
-  Field<M> half_electrons_;
   Field<M> charge_;  // the source of Poisson's equation
   Field<M> potential_;
   Field<M> mid_potential_;

@@ -15,8 +15,8 @@ namespace dyadic::detail {
 
 inline constexpr int checkpoint_format = 1;
 
-/// The CRC-32 of zlib, taken eight bytes at a time.
-inline std::uint32_t crc_32(std::string_view bytes) {
+/// The CRC-32 of zlib, taken eight bytes at a time. `before` is that of any bytes before these.
+inline std::uint32_t crc_32(std::string_view bytes, std::uint32_t before = 0) {
   static const auto tables = [] {
     std::array<std::array<std::uint32_t, 256>, 8> result{};
     for (std::uint32_t byte = 0; byte < 256; ++byte) {
@@ -28,7 +28,7 @@ inline std::uint32_t crc_32(std::string_view bytes) {
     }
     return result;
   }();
-  std::uint32_t crc = 0xFFFFFFFF;
+  std::uint32_t crc = ~before;
   for (; bytes.size() >= 8; bytes.remove_prefix(8)) {
     std::uint32_t next = 0;
     for (int k = 0; k < 8; ++k, crc >>= 8) next ^= tables[7 - k][(crc ^ bytes[k]) & 0xFF];
@@ -48,15 +48,17 @@ struct CheckpointSeal {
   static constexpr std::size_t checksum_at = 40;
   static constexpr std::size_t checked_from = 48;
 
-  /// Fills in the zeros that `file` starts with.
-  static void apply(std::string& file) {
+  /// The bytes that go before an HDF5 image.
+  static std::string of(std::string_view image) {
+    std::string seal(size, '\0');
     const auto put = [&](std::size_t at, std::uint64_t number) {
-      for (int k = 0; k < 8; ++k) file[at + k] = static_cast<char>(number >> 8 * k & 0xFF);
+      for (int k = 0; k < 8; ++k) seal[at + k] = static_cast<char>(number >> 8 * k & 0xFF);
     };
-    signature.copy(file.data(), signature.size());
+    signature.copy(seal.data(), signature.size());
     put(format_at, checkpoint_format);
-    put(size_at, file.size());
-    put(checksum_at, crc_32(std::string_view(file).substr(checked_from)));
+    put(size_at, size + image.size());
+    put(checksum_at, crc_32(image, crc_32(std::string_view(seal).substr(checked_from))));
+    return seal;
   }
 
   static std::uint64_t number(std::string_view file, std::size_t at) {

@@ -38,16 +38,22 @@ class Hdf5Image {
   }
   Hdf5Image(const Hdf5Image&) = delete;
   Hdf5Image& operator=(const Hdf5Image&) = delete;
-  ~Hdf5Image() { H5Eset_auto2(H5E_DEFAULT, printer_, printer_data_); }
+  ~Hdf5Image() {
+    H5garbage_collect();  // HDF5 would keep megabytes on its free lists
+    H5Eset_auto2(H5E_DEFAULT, printer_, printer_data_);
+  }
 
-  /// The file's bytes, after `margin` zeros. Equal datasets give equal bytes.
-  std::string encode(const Datasets& datasets, std::size_t margin) const {
+  /// Calls `use(bytes)` with the file. Equal datasets give equal bytes. Each dataset is freed once
+  /// it is in the file, so that the data are never in memory twice.
+  template <class Use>
+  void encode(Datasets datasets, const Use& use) const {
     const Handle file = own(H5Fcreate(name().c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, in_memory({})));
     const Handle links = own(H5Pcreate(H5P_LINK_CREATE));
     const Handle timeless = own(H5Pcreate(H5P_DATASET_CREATE));
     check(H5Pset_create_intermediate_group(links, 1));
     check(H5Pset_obj_track_times(timeless, false));
-    for (const auto& [path, dataset] : datasets) {
+    for (; !datasets.empty(); datasets.erase(datasets.begin())) {
+      const auto& [path, dataset] = *datasets.begin();
       const Layout layout = std::visit([this](const auto& v) { return layout_of(v); }, dataset);
       const Handle set = own(
           H5Dcreate2(file, path.c_str(), layout.type, layout.space, links, timeless, H5P_DEFAULT));
@@ -56,9 +62,9 @@ class Hdf5Image {
     }
     check(H5Fflush(file, H5F_SCOPE_LOCAL));
     const auto size = static_cast<std::size_t>(check(H5Fget_file_image(file, nullptr, 0)));
-    std::string bytes(margin + size, '\0');
-    check(H5Fget_file_image(file, bytes.data() + margin, size));
-    return bytes;
+    void* handle = nullptr;  // of the core driver: the address of its pointer to the bytes
+    check(H5Fget_vfd_handle(file, H5P_DEFAULT, &handle));
+    use(std::string_view(*static_cast<const char**>(handle), size));
   }
 
   /// Reads every dataset. Together they cannot ask for more bytes than the file has.

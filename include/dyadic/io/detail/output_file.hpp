@@ -91,9 +91,10 @@ inline void sync_directory_of([[maybe_unused]] const std::filesystem::path& path
 #endif
 }
 
-/// Puts `bytes` at `path` in one step: whatever happens, it holds the old content or the new.
-/// The temporary file has a fixed name, so that killed runs leave one behind at most.
-inline void replace_file(const std::filesystem::path& path, std::string_view bytes) {
+/// Puts `head` and `rest` at `path` in one step: whatever happens, it holds the old content or the
+/// new. The temporary file has a fixed name, so that killed runs leave one behind at most.
+inline void replace_file(const std::filesystem::path& path, std::string_view head,
+                         std::string_view rest = {}) {
   std::error_code error;
   const auto status = std::filesystem::status(path, error);
   if (exists(status) && !is_regular_file(status)) {
@@ -102,7 +103,8 @@ inline void replace_file(const std::filesystem::path& path, std::string_view byt
   const auto temporary = std::filesystem::path(path) += ".tmp";
   OutputFile file(temporary);
   try {
-    file.write(bytes);
+    file.write(head);
+    file.write(rest);
     file.sync();
     file.close();
     std::filesystem::rename(temporary, path, error);

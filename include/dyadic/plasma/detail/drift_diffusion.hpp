@@ -2,9 +2,11 @@
 
 #include <array>
 #include <cmath>
+#include <optional>
 #include <tuple>
 #include <utility>
 
+#include <dyadic/mesh/detail/loan.hpp>
 #include <dyadic/operators/elliptic.hpp>
 #include <dyadic/operators/upwind.hpp>
 #include <dyadic/plasma/constants.hpp>
@@ -12,6 +14,9 @@
 #include <dyadic/plasma/species.hpp>
 
 namespace dyadic::plasma::detail {
+
+using dyadic::detail::cells_of, dyadic::detail::Loan, dyadic::detail::make_view;
+using dyadic::detail::Run, dyadic::detail::run_cells, dyadic::detail::store_each;
 
 /// Drift, diffusion and chemistry of electrons and ions in a frozen field.
 ///
@@ -28,29 +33,37 @@ class DriftDiffusion {
         drift_order_(drift_order),
         strength_(mesh),
         velocity_(mesh),
-        diffusion_(mesh),
-        flux_(mesh),
-        reactions_(make_fields<3>(mesh)),
-        ion_transport_(make_fields<2>(mesh)) {}
+        diffusion_(mesh) {
+    if (!gas_.positive_ion_mobility.is_zero()) positive_transport_.emplace(mesh);
+    if (!gas_.negative_ion_mobility.is_zero()) negative_transport_.emplace(mesh);
+  }
 
   const RateTable& gas() const { return gas_; }
-  /// |E| in V/m and the ionization frequency in 1/s, as of the last freeze().
+  /// |E| in V/m, as of the last freeze().
   const Field<M>& field_strength() const { return strength_; }
-  const Field<M>& ionization() const { return reactions_[0]; }
 
-  /// Works out the field of `potential`, the rates in it, and the transport of the ions of `n`.
+  /// A view of a rate in that field. Storing the rates would save 4 % of a step for 10 % more
+  /// memory.
+  auto rate(const RateCurve& curve) const {
+    return make_view(strength_.mesh(), [this, &curve] {
+      return [lookup = curve.lookup(), is_zero = curve.is_zero(), strength = cells_of(strength_)](
+                 Run run, double* scratch) -> const double* {
+        if (is_zero) return zeros;
+        const double* e = strength + (std::int64_t{run.begin} << dim);
+        store_each(std::array{scratch}, 0, (run.end - run.begin) << dim,
+                   [&](int i) { return lookup(e[i]); });
+        return scratch;
+      };
+    });
+  }
+
+  /// Works out the field of `potential`, the electrons' motion in it, and the transport of the ions
+  /// of `n`.
   void freeze(const Elliptic<M>& poisson, const Field<M>& potential, const Densities<M>& n) {
     poisson.gradient(potential, velocity_);
     measure_strength(std::make_index_sequence<2 * dim>{});
-    transform(
-        reactions_,
-        [ionization = gas_.ionization.lookup(), attachment = gas_.attachment.lookup(),
-         detachment = gas_.detachment.lookup()](double e) {
-          return std::array{ionization(e), attachment(e), detachment(e)};
-        },
-        strength_);
-    ion_outflow_ = move_ions(n[positive_ions], gas_.positive_ion_mobility, 1, ion_transport_[0]) -
-                   move_ions(n[negative_ions], gas_.negative_ion_mobility, -1, ion_transport_[1]);
+    ion_outflow_ = move_ions(n[positive_ions], gas_.positive_ion_mobility, 1, positive_transport_) -
+                   move_ions(n[negative_ions], gas_.negative_ion_mobility, -1, negative_transport_);
     transform_faces(
         std::tie(velocity_, diffusion_),
         [mobility = gas_.electron_mobility.lookup(), diffusion = gas_.electron_diffusion.lookup()](
@@ -84,13 +97,17 @@ class DriftDiffusion {
   /// Returns the net number of elementary charges that leave through the walls per second.
   double stage(Densities<M>& next, double keep, const Densities<M>& start, const Densities<M>& n,
                double dt, const Field<M>& photoionization, double photo_scale) {
-    const auto flux = [](Face /*face*/, const auto& density, double velocity, double conductance) {
+    Loan<FaceField<M>> flux(strength_.mesh());
+    const auto drift_and_diffuse = [](Face /*face*/, const auto& density, double velocity,
+                                      double conductance) {
       return drift_flux(velocity, density) - conductance * density.difference();
     };
     if (drift_order_ == 5) {
-      transform_faces(flux_, flux, stencil<3>(n[electrons], no_gradient_), velocity_, diffusion_);
+      transform_faces(*flux, drift_and_diffuse, stencil<3>(n[electrons], no_gradient_), velocity_,
+                      diffusion_);
     } else {
-      transform_faces(flux_, flux, stencil<2>(n[electrons], no_gradient_), velocity_, diffusion_);
+      transform_faces(*flux, drift_and_diffuse, stencil<2>(n[electrons], no_gradient_), velocity_,
+                      diffusion_);
     }
     const double beta_electron = gas_.properties.electron_ion_recombination;
     const double beta_ion = gas_.properties.ion_ion_recombination;
@@ -105,9 +122,9 @@ class DriftDiffusion {
                         nn + dt * (captures - neutralised - nn_outflow)};
     };
     const auto run = [&](const auto& function, const auto&... first) {
-      transform(next, function, first..., n[0], n[1], n[2], divergence(flux_), reactions_[0],
-                reactions_[1], reactions_[2], photoionization, ion_transport_[0],
-                ion_transport_[1]);
+      transform(next, function, first..., n[0], n[1], n[2], divergence(*flux),
+                rate(gas_.ionization), rate(gas_.attachment), rate(gas_.detachment),
+                photoionization, or_zero(positive_transport_), or_zero(negative_transport_));
     };
     if (keep == 0) {
       run(euler);
@@ -119,10 +136,24 @@ class DriftDiffusion {
           },
           start[0], start[1], start[2]);
     }
-    return ion_outflow_ - wall_outflow(flux_);
+    return ion_outflow_ - wall_outflow(*flux);
   }
 
  private:
+  /// A quantity that is zero in many gases, and then takes no memory.
+  using Optional = std::optional<Field<M>>;
+
+  alignas(64) static constexpr double zeros[run_cells]{};
+
+  auto or_zero(const Optional& field) const {
+    return make_view(strength_.mesh(), [&field] {
+      return [cells = field ? cells_of(*field) : nullptr](Run run,
+                                                          double* /*scratch*/) -> const double* {
+        return cells != nullptr ? cells + (std::int64_t{run.begin} << dim) : zeros;
+      };
+    });
+  }
+
   template <std::size_t... Sides>
   void measure_strength(std::index_sequence<Sides...> /*sides*/) {
     const auto strength = [](auto... on_faces) {
@@ -137,15 +168,13 @@ class DriftDiffusion {
   /// Sets `outflow` to the divergence of an ion's flux, and returns what leaves through the walls.
   /// Diffusion follows from the mobility by Einstein's relation.
   double move_ions(const Field<M>& density, const RateCurve& mobility, double charge,
-                   Field<M>& outflow) {
-    if (mobility.is_zero()) {
-      if (!outflow.is_current()) outflow.fill(0);
-      return 0;
-    }
+                   Optional& outflow) {
+    if (!outflow) return 0;
+    Loan<FaceField<M>> flux(density.mesh());
     const double thermal_voltage =
         boltzmann_constant * gas_.properties.temperature / elementary_charge;
     transform_faces(
-        flux_,
+        *flux,
         [=, mu = mobility.lookup()](Face face, const Stencil<2>& n, double gradient,
                                     const Stencil<1>& e) {
           return mu(e.mean()) * (drift_flux(-charge * gradient, n) -
@@ -153,8 +182,8 @@ class DriftDiffusion {
         },
         stencil<2>(density, no_gradient_), velocity_, stencil<1>(strength_, no_gradient_));
     transform(
-        outflow, [](double value) { return value; }, divergence(flux_));
-    return wall_outflow(flux_);
+        *outflow, [](double value) { return value; }, divergence(*flux));
+    return wall_outflow(*flux);
   }
 
   /// The largest rate at which a cell can lose its electrons, or gain or lose any species by
@@ -175,8 +204,9 @@ class DriftDiffusion {
                                 ...);
       return std::max(transport / width + attachment + detachment + beta * np, ionization);
     };
-    return max_norm_of(loss, cell_width(mesh, 0), n[positive_ions], reactions_[0], reactions_[1],
-                       reactions_[2], on_side(velocity_, static_cast<Side>(Sides))...,
+    return max_norm_of(loss, cell_width(mesh, 0), n[positive_ions], rate(gas_.ionization),
+                       rate(gas_.attachment), rate(gas_.detachment),
+                       on_side(velocity_, static_cast<Side>(Sides))...,
                        on_side(diffusion_, static_cast<Side>(Sides))...);
   }
 
@@ -186,9 +216,8 @@ class DriftDiffusion {
   Field<M> strength_;
   FaceField<M> velocity_;   // of the electrons; within freeze(), first the potential's gradient
   FaceField<M> diffusion_;  // over the cell width
-  FaceField<M> flux_;
-  Fields<M, 3> reactions_;  // ionization, attachment, detachment
-  Fields<M, 2> ion_transport_;
+  Optional positive_transport_;
+  Optional negative_transport_;
   double ion_outflow_ = 0;
 };
 
