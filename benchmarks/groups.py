@@ -63,7 +63,8 @@ def solve(session: Session) -> Rows:
     """The tree multigrid, adaptation and matrix updates on the Gaussian problem. A product is
     Eigen's, with the same mesh's matrix."""
     for dim in DIMS:
-        runs = session.bench(f"solve/{dim}d/{session.size}/[a-z_]+")
+        runs = session.bench(f"solve/{dim}d/{session.size}/"
+                             "(product|v_cycle|cold_solve|full_multigrid|readapt)")
         run = {name.split("/")[-1]: each for name, each in runs.items()}
         yield Row(f"{dim}D product, ns a leaf", ns_per_leaf(run["product"]),
                   note=f"{run['product']['leaves']:,.0f} leaves")
@@ -77,9 +78,14 @@ def solve(session: Session) -> Rows:
         full = run["full_multigrid"]
         yield session.target(f"{dim}D full-multigrid error over the discretisation's",
                              full["error"] / full["discretisation_error"], 2)
-        yield session.target(f"{dim}D new assembly over matrix update",
-                             run["assemble"]["cpu"] / run["update"]["cpu"], at_least=2,
-                             note=f"{run['update']['changed']:.2%} of the leaves are new")
+        name = f"solve/{dim}d/{session.size}"
+        for malloc, label in ("", ""), (KEEP_MEMORY, ", without page faults"):
+            runs = session.bench(f"{name}/(assemble|update)", 7, malloc, shuffled=True)
+            fresh, update = runs[f"{name}/assemble"], runs[f"{name}/update"]
+            yield session.target(f"{dim}D new assembly over matrix update{label}",
+                                 fresh["cpu"] / update["cpu"], at_least=2,
+                                 note=f"{update['changed']:.2%} of the leaves are new; "
+                                      f"{ns_per_leaf(update):.3g} ns a leaf")
 
 
 def scaling(session: Session) -> Rows:
@@ -150,14 +156,16 @@ def solvers(session: Session) -> Rows:
 
 
 def threads(session: Session) -> Rows:
-    """Wall time on one thread over that on two."""
+    """Wall time on one thread over that on two. Plain arithmetic shows what the machine gives."""
+    def gain(name: str) -> float:
+        runs = session.bench(f"{name}(/threads:2)?", 15, shuffled=True)
+        return float(runs[name]["wall"] / runs[f"{name}/threads:2"]["wall"])
+
+    yield Row("plain arithmetic, in equal shares", gain("machine/arithmetic"))
     for dim in DIMS:
         for what, name in (("assembly", f"assembly/{dim}d/order2/blob/{session.size}/fresh"),
                            ("cold solve", f"solve/{dim}d/{session.size}/cold_solve")):
-            runs = session.bench(f"{name}(/threads:2)?")
-            yield session.target(f"{dim}D {what}",
-                                 runs[name]["wall"] / runs[f"{name}/threads:2"]["wall"],
-                                 at_least=1.6)
+            yield session.target(f"{dim}D {what}", gain(name), at_least=1.6)
 
 
 SPARSE_LU = """#include <Eigen/SparseLU>
@@ -241,10 +249,9 @@ def streamer(session: Session) -> Rows:
         for kind, peak in ("peak", one.peak_bytes), ("net peak", one.peak_bytes - idle):
             yield session.target(f"{case}: {kind} bytes a leaf", peak / leaves, 500,
                                  note=f"{leaves:,.0f} leaves")
-        if case != "bagheri-3":
-            two, _ = simulate(session, case, float(f"{ns}e-9"), 2)
-            yield session.target(f"{case}: wall time on one thread over two", one.wall / two.wall,
-                                 at_least=1.6)
+        two, _ = simulate(session, case, float(f"{ns}e-9"), 2)
+        yield session.target(f"{case}: wall time on one thread over two", one.wall / two.wall,
+                             at_least=1.6)
 
 
 GROUPS: dict[str, Callable[[Session], Rows]] = {

@@ -1,5 +1,7 @@
 // dyadic-bench. report.py runs it, and turns its times into the ratios that have targets.
 
+#include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 #include <vector>
@@ -94,10 +96,29 @@ void bandwidth(State& state) {
   state.counters["bytes"] = 3.0 * sizeof(double) * size;
 }
 
+/// Equal shares of arithmetic that stays in the first cache. Where a core is also lent to others,
+/// as in a virtual machine, even this is not twice as fast on two threads.
+void arithmetic(State& state) {
+  for ([[maybe_unused]] auto round : state) {
+#if defined(_OPENMP)
+#pragma omp parallel for
+#endif
+    for (int part = 0; part < 2; ++part) {
+      std::array<double, 1024> values{};
+      for (int pass = 0; pass < 10'000; ++pass) {
+        for (double& x : values) x = 0.7 * std::min(1.1 * x + 0.5, 3.0) + 0.1 * std::max(x, 0.1);
+        benchmark::DoNotOptimize(values);
+      }
+    }
+  }
+}
+
 }  // namespace
 
 void add_machine_benchmarks() {
   add("machine/yardstick", yardstick);
+  add("machine/arithmetic", arithmetic);
+  add("machine/arithmetic", arithmetic, 2);
   add("machine/bandwidth", bandwidth);
   add("machine/bandwidth", bandwidth, 2);
 }

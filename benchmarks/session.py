@@ -90,12 +90,15 @@ class Session:
                at_least: float | None = None, note: str = "") -> Row:
         return Row(what, value, at_most, at_least, note, judged=not self.quick)
 
-    def bench(self, pattern: str, repetitions: int = 5, malloc: str = "") -> dict[str, Record]:
-        """The benchmarks whose whole names match, with their median `cpu` and `wall` seconds."""
+    def bench(self, pattern: str, repetitions: int = 5, malloc: str = "",
+              shuffled: bool = False) -> dict[str, Record]:
+        """The benchmarks whose whole names match, with their median `cpu` and `wall` seconds.
+        Shuffling the repetitions evens out the machine's drift; it suits those of one mesh."""
         output = execute(self.programs / "dyadic-bench", "--benchmark_format=json",
                          f"--benchmark_filter=^({pattern})(/iterations:[0-9]+)?$",
                          f"--benchmark_repetitions={1 if self.quick else repetitions}",
                          f"--benchmark_min_time={0.02 if self.quick else 0.1}",
+                         f"--benchmark_enable_random_interleaving={str(shuffled).lower()}",
                          malloc=malloc).output
         repeats: dict[str, list[Record]] = {}
         for run in json.loads(output)["benchmarks"]:
