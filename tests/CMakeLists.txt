@@ -24,6 +24,7 @@ endforeach()
 add_library(dyadic-test-main OBJECT main.cpp)
 target_link_libraries(dyadic-test-main PUBLIC doctest::doctest PRIVATE dyadic_flags)
 target_compile_options(dyadic-test-main PRIVATE -O0)
+set_target_properties(dyadic-test-main PROPERTIES UNITY_BUILD OFF)
 
 # Each program is one translation unit, so that its tests share the templates' instantiations.
 function(dyadic_doctest group)
@@ -43,8 +44,7 @@ function(dyadic_doctest group)
   set_target_properties(${target} PROPERTIES
     RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/tests"
     UNITY_BUILD ON
-    UNITY_BUILD_BATCH_SIZE 0
-    UNITY_BUILD_CODE_BEFORE_INCLUDE "// NOLINTNEXTLINE(bugprone-suspicious-include)")
+    UNITY_BUILD_BATCH_SIZE 0)
   dyadic_test(${group} ${target})
   set_tests_properties(${group} PROPERTIES COST 20)
 endfunction()

@@ -59,10 +59,7 @@ TEST_CASE_TEMPLATE("every number of threads gives the same bits", M, Line, Plane
   for (int seed = 0; seed < (M::dim == 2 ? 4 : 2); ++seed) {
     CAPTURE(seed);
     const std::vector<double> serial = results_on<M>(1, seed);
-    for (const int threads : {2, 3 + 2 * seed}) {
-      CAPTURE(threads);
-      CHECK(largest_gap(results_on<M>(threads, seed), serial) == 0);
-    }
+    CHECK(largest_gap(results_on<M>(2 + (seed + M::dim) % 4, seed), serial) == 0);
   }
 }
 

@@ -24,6 +24,12 @@ DYADIC_DETAIL_KERNEL void run_kernel(const Body& body, Share share) {
   with_threads([task] { Team::idle()->run(task); });
 }
 
+/// with_threads(), unless there are so few cells that no loop would use them.
+template <class Body>
+void with_threads_for(std::int64_t cells, const Body& body) {
+  cells < parallel_cells ? body() : with_threads(body);
+}
+
 /// The most threads that a loop started from here may get.
 inline int most_threads() {
   return Team::idle() != nullptr ? Team::idle()->size() : thread_count();

@@ -133,7 +133,8 @@ class Streamer {
     if (!started_)
       dyadic::detail::fail<InvalidInput>(
           "the streamer has no state; call start() or resume() first");
-    with_threads([&] { take_step(end); });
+    dyadic::detail::with_threads_for(dyadic::detail::tree_of(mesh_).cells(),
+                                     [&] { take_step(end); });
   }
 
   /// Frees the arrays that only a step needs, about a third of the memory, to make room for output.

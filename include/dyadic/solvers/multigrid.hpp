@@ -40,7 +40,7 @@ class Multigrid {
   /// See LinearSolver. An iteration is a V-cycle, or the full-multigrid pass.
   SolveReport solve(Field<MeshType>& u, const Field<MeshType>& f) {
     SolveReport report;
-    with_threads([&] { report = iterate(u, f); });
+    detail::with_threads_for(form().tree().cells(), [&] { report = iterate(u, f); });
     return report;
   }
 

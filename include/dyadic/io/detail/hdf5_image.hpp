@@ -54,7 +54,7 @@ class Hdf5Image {
     check(H5Pset_obj_track_times(timeless, false));
     for (; !datasets.empty(); datasets.erase(datasets.begin())) {
       const auto& [path, dataset] = *datasets.begin();
-      const Layout layout = std::visit([this](const auto& v) { return layout_of(v); }, dataset);
+      const Layout layout = std::visit([&](const auto& v) { return layout_of(v); }, dataset);
       const Handle set = own(
           H5Dcreate2(file, path.c_str(), layout.type, layout.space, links, timeless, H5P_DEFAULT));
       if (layout.data == nullptr) continue;
