@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include <dyadic/operators/detail/append_lanes.hpp>
 #include <dyadic/operators/detail/plain_rows.hpp>
 
 namespace dyadic::detail {
@@ -211,28 +212,6 @@ class alignas(128) RowResolver {
     values.resize(end);
     count_ = 0;
     return static_cast<int>(end - start);
-  }
-
-  /// Writes the `kept` lanes and their leaf numbers, and may write a group's worth of entries.
-  static void append_lanes(const Values& weights, unsigned kept, unsigned leaves, Id number,
-                           Id* out_columns, double* out_values) {
-#if defined(__AVX512VL__) && defined(__BMI2__)
-    if constexpr (dim == 3) {
-      const __m256i numbers = _mm256_setr_epi32(number, number + 1, number + 2, number + 3,
-                                                number + 4, number + 5, number + 6, number + 7);
-      _mm256_storeu_epi32(out_columns,
-                          _mm256_maskz_compress_epi32(_pext_u32(kept, leaves), numbers));
-      _mm512_storeu_pd(out_values, _mm512_maskz_compress_pd(kept, weights.part[0]));
-      return;
-    }
-#endif
-    int at = 0;
-    unrolled<lanes>([&](int lane) {
-      out_columns[at] = number;
-      out_values[at] = weights[lane];
-      at += kept >> lane & 1;
-      number += leaves >> lane & 1;
-    });
   }
 
   static constexpr double negligible = 2 * std::numeric_limits<double>::epsilon();
