@@ -233,8 +233,7 @@ def accuracy(session: Session, case: str, rows: list[dict[str, float]]) -> Rows:
 def streamer(session: Session) -> Rows:
     """The shipped cases, with errors against afivo-streamer's finest runs. That code's times are
     stated baselines, not measured here. Memory is the process's peak over the most leaves at any
-    output time; the net figure leaves out that of a process that only prints its help."""
-    idle = execute(session.programs / "dyadic-streamer", "--help").peak_bytes
+    output time, with its code and libraries."""
     for case, ns, limit, peer in (("bagheri-1", 6, 90_000, 440_000),
                                   ("bagheri-3", 15, 70_000, 280_000),
                                   ("double-headed", 3, 35_000, 140_000)):
@@ -246,9 +245,8 @@ def streamer(session: Session) -> Rows:
                              note=f"{seconds:.3g} s; afivo-streamer to {ns} ns: {peer:,}")
         yield from accuracy(session, case, rows)
         leaves = max(row["leaves"] for row in rows)
-        for kind, peak in ("peak", one.peak_bytes), ("net peak", one.peak_bytes - idle):
-            yield session.target(f"{case}: {kind} bytes a leaf", peak / leaves, 500,
-                                 note=f"{leaves:,.0f} leaves")
+        yield session.target(f"{case}: peak bytes a leaf", one.peak_bytes / leaves, 500,
+                             note=f"{leaves:,.0f} leaves")
         two, _ = simulate(session, case, float(f"{ns}e-9"), 2)
         yield session.target(f"{case}: wall time on one thread over two", one.wall / two.wall,
                              at_least=1.6)

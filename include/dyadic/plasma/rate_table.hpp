@@ -5,6 +5,7 @@
 #include <bit>
 #include <cmath>
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 #include <dyadic/error.hpp>
@@ -24,7 +25,7 @@ class RateCurve {
   /// A copy for a kernel to capture. The curve must outlive it.
   class Lookup {
    public:
-    explicit Lookup(const RateCurve& curve) : entries_(curve.entries_.data()) {}
+    explicit Lookup(const RateCurve& curve) : entries_(curve.entries_->data()) {}
 
     double operator()(double field) const {
       field = field > lowest_field ? field : lowest_field;  // a NaN goes this way too
@@ -53,12 +54,15 @@ class RateCurve {
       return std::array{field, value};
     };
     const std::uint64_t last = (std::bit_cast<std::uint64_t>(highest_field) >> shift) - first;
+    std::vector<std::uint64_t> entries;
+    entries.reserve(last + 1);
     auto low = at(0);
     for (std::uint64_t interval = 0; interval <= last; ++interval) {
       const auto high = at(interval + 1);
-      entries_.push_back(rounded(low[1]) | rounded((high[1] - low[1]) / (high[0] - low[0])) >> 32);
+      entries.push_back(rounded(low[1]) | rounded((high[1] - low[1]) / (high[0] - low[0])) >> 32);
       low = high;
     }
+    entries_ = std::make_shared<const std::vector<std::uint64_t>>(std::move(entries));
   }
 
   Lookup lookup() const { return Lookup(*this); }
@@ -75,7 +79,7 @@ class RateCurve {
     return (std::bit_cast<std::uint64_t>(value) + (std::uint64_t{1} << 31)) & upper_half;
   }
 
-  std::vector<std::uint64_t> entries_;
+  std::shared_ptr<const std::vector<std::uint64_t>> entries_;  // copies share them
   bool is_zero_ = true;
 };
 

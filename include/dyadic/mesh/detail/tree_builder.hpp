@@ -24,7 +24,9 @@ class TreeBuilder {
 
   /// Builds the tree whose refined cells are those of `old` that `marks` names. The marks must be
   /// graded. Without `old`, builds the roots alone.
-  void build(const Tree<Dim>* old, const Mask* marks, Id refined_cells) {
+  ///
+  /// Once nothing can fail, `old` gives up its windows, which no change of mesh reads.
+  void build(Tree<Dim>* old, const Mask* marks, Id refined_cells) {
     old_ = old;
     marks_ = marks;
     tree_.grid = &grid_;
@@ -218,7 +220,12 @@ class TreeBuilder {
 
   void list_windows() {
     const int width = grid_.window_width();
-    tree_.window.reset(static_cast<std::size_t>(tree_.groups()) * power(width, Dim));
+    const std::size_t size = static_cast<std::size_t>(tree_.groups()) * power(width, Dim);
+    if (old_ != nullptr) {
+      old_->window.resize(size);  // if this fails, it leaves them whole
+      tree_.window.swap(old_->window);
+    }
+    tree_.window.reset(size);
     in_territories(tree_, [this, width](const Territory<Dim>& mine) {
       for_each_inside(mine, [&](Id group, int level) {
         // The usual width is a constant, so that its loops unroll.
@@ -252,7 +259,7 @@ class TreeBuilder {
   Tree<Dim>& tree_;
   const Grid<Dim>& grid_;
   Rules<Dim>& rules_;
-  const Tree<Dim>* old_ = nullptr;
+  Tree<Dim>* old_ = nullptr;
   const Mask* marks_ = nullptr;
 };
 
