@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import os
 import shlex
+import statistics
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -247,8 +248,11 @@ def streamer(session: Session) -> Rows:
         leaves = max(row["leaves"] for row in rows)
         yield session.target(f"{case}: peak bytes a leaf", one.peak_bytes / leaves, 500,
                              note=f"{leaves:,.0f} leaves")
-        two, _ = simulate(session, case, float(f"{ns}e-9"), 2)
-        yield session.target(f"{case}: wall time on one thread over two", one.wall / two.wall,
+        # A run of a few seconds is at the mercy of the machine's other users, so it is repeated.
+        walls = [one.wall, *(simulate(session, case, float(f"{ns}e-9"), 1 + k % 2)[0].wall
+                             for k in range(1, 10 if one.wall < 10 and not session.quick else 2))]
+        yield session.target(f"{case}: wall time on one thread over two",
+                             statistics.median(walls[::2]) / statistics.median(walls[1::2]),
                              at_least=1.6)
 
 

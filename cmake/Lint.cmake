@@ -2,7 +2,8 @@
 # unit. The preset makes each program one unit; this joins those of one file into a single one.
 
 file(GLOB programs CONFIGURE_DEPENDS
-  examples/first_example.cpp examples/tutorials/*.cpp fuzz/*.cpp tests/install/consumer/*.cpp)
+  examples/first_example.cpp examples/tutorials/*.cpp fuzz/*.cpp
+  tests/install/consumer/*.cpp reproduce/*.cpp)
 set(includes "${every_header}")
 # A main() in a namespace is an ordinary function, which would have to return a value.
 set(bodies "#pragma GCC diagnostic ignored \"-Wreturn-type\"\n")
@@ -20,9 +21,12 @@ foreach(program IN LISTS programs)
     "#include \"${program}\"  // NOLINT(bugprone-suspicious-include)\n"
     "#undef LLVMFuzzerTestOneInput\n}\n")
 endforeach()
-set_target_properties(dyadic-headers dyadic-syntax PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+set_target_properties(dyadic-headers dyadic-syntax dyadic-warm-start
+  PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
 
 file(CONFIGURE OUTPUT "${PROJECT_BINARY_DIR}/small_programs.cpp" CONTENT "${includes}${bodies}")
 add_library(dyadic-small-programs OBJECT EXCLUDE_FROM_ALL "${PROJECT_BINARY_DIR}/small_programs.cpp")
-target_link_libraries(dyadic-small-programs PRIVATE dyadic_flags dyadic::hdf5 dyadic::petsc xtensor)
+target_link_libraries(dyadic-small-programs PRIVATE dyadic_flags dyadic::hdf5 dyadic::petsc xtensor
+  CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)
+target_include_directories(dyadic-small-programs PRIVATE examples)
 set_target_properties(dyadic-small-programs PROPERTIES UNITY_BUILD OFF)

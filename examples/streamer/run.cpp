@@ -186,6 +186,7 @@ class Run {
   void record(const Status& status) {
     results_->add_row(status, cpu_seconds());
     if (schedule_.has_frame(status.time)) simulation_->write_frame(results_->frames());
+    programs::trim_heap();
   }
 
   bool is_checkpoint_due(double time_before_step) const {
