@@ -156,4 +156,16 @@ TEST_CASE("a scaling that gives NaN is refused, and does not coarsen the mesh") 
   CHECK(u.mesh().finest_level() == 1);
 }
 
+TEST_CASE("two threads adapt as one does") {
+  const auto adapted = [](int threads) {
+    const ScopedThreads scope(threads);
+    const Plane mesh(unit_box<2>(5), {.max_level = 7});
+    Field u = sampled(mesh, bump<2>({0.3, 0.4}, 0.1), 1e-7);
+    adapt(mesh, {.eta = 3e-6, .safety = 2}, u);
+    REQUIRE(mesh.leaf_count() > 20'000);
+    return u.to_vector();
+  };
+  CHECK(adapted(1) == adapted(2));
+}
+
 }  // namespace adapt_test

@@ -1,5 +1,6 @@
 """dyadic-streamer: checkpoints, signals, kills and a full disk."""
 
+import itertools
 import os
 import resource
 import select
@@ -56,9 +57,9 @@ class Interruptions(RestartTest):
 
     def test_same_bits_after_signals_and_a_kill_on_any_threads(self):
         self.succeed(*CASE, "--threads", 1, "--out", "whole")
-        for number, before, after in ((signal.SIGINT, 1, 2), (signal.SIGTERM, 2, 1),
-                                      (signal.SIGKILL, 2, 2)):
-            with self.subTest(signal=number.name):
+        signals = signal.SIGINT, signal.SIGTERM, signal.SIGKILL
+        for number, (before, after) in itertools.product(signals, [(1, 1), (2, 2), (1, 2)]):
+            with self.subTest(signal=number.name, before=before, after=after):
                 shutil.rmtree(self.dir / "result", ignore_errors=True)
                 case = [*CASE, "--threads", before, "--out", "result"]
                 if number == signal.SIGKILL:

@@ -179,4 +179,18 @@ TEST_CASE_FIXTURE(Problem, "a solve refuses bad input") {
   CHECK(message_of<InvalidInput>([&] { solve(op, broken, rho); }) == "the first guess is");
 }
 
+TEST_CASE("two threads solve as one does") {
+  const Plane mesh(unit_box<2>(3), {.max_level = 7});
+  refine(mesh, around<2>({0.3, 0.3}, 7, 0.35));
+  const Elliptic op(mesh, dirichlet(0));
+  auto u = make_fields<2>(mesh);
+  std::array<int, 2> iterations{};
+  for (const int k : {0, 1}) {
+    const ScopedThreads scope(k + 1);
+    iterations[k] = solve(op, u[k], Field(mesh, 1)).iterations;
+  }
+  CHECK(iterations[0] == iterations[1]);
+  CHECK(largest_gap(u[0], u[1]) < 1e-13);
+}
+
 }  // namespace multigrid_test
