@@ -14,6 +14,13 @@
 
 namespace dyadic::detail {
 
+/// Asks for a cache line. Without the empty statement, g++ drops a function that does no more.
+template <bool ToWrite = false>
+void fetch(const void* address) {
+  __builtin_prefetch(address, ToWrite ? 1 : 0);
+  asm volatile("");
+}
+
 /// The memory of a Buffer, whatever its type. Large blocks use huge pages.
 struct Allocation {
   void* block = nullptr;

@@ -36,8 +36,8 @@ class Territory {
     if (survey_ == nullptr) return;
     for_each_in(survey_->crossings_on[level], [&](Id number) {
       const auto [own, foreign] = survey_->crossings[number];
-      __builtin_prefetch(in + (std::int64_t{foreign} << dim_));
-      __builtin_prefetch(out + (std::int64_t{own} << dim_), 1);
+      fetch(in + (std::int64_t{foreign} << dim_));
+      fetch<true>(out + (std::int64_t{own} << dim_));
     });
   }
 

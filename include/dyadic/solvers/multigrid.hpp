@@ -11,7 +11,8 @@ namespace dyadic {
 
 struct MultigridOptions {
   /// Smoothing before and after the coarse correction: 2 gives a V(2,2) cycle. A sweep is two
-  /// passes over the cells, as a red-black sweep is, and more on oblong cells.
+  /// passes over the cells, as a red-black sweep is, and more on oblong cells. With constant
+  /// coefficients and no solids, up to half of the passes are left out, as they would gain nothing.
   int sweeps = 2;
 };
 
@@ -179,7 +180,7 @@ class Multigrid {
       // The roots start from nothing, so they take more cycles.
       for (int cycle = 0; cycle < (level == 0 ? 3 : 1); ++cycle) {
         form().residual(u, f, r, level, true);
-        const double* e = cycle_.correct(r, level);
+        const double* e = cycle_.correct(r, level, true);
         detail::parallel_for({0, tree.levels[level].real.end}, lanes, [u, e](detail::Id group) {
           (Values::load(u, group) + Values::load(e, group)).store(u, group);
         });

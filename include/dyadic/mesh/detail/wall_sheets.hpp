@@ -21,9 +21,8 @@ bool starts_sheet(const Tree<Dim>& tree, Id number, Id end) {
 /// A group's values with its halves along an axis exchanged.
 template <int Dim>
 Pack<Dim> flipped(const Pack<Dim>& values, int axis) {
-  if (axis == 0) return straddle<0>(values, values);
-  return axis == 1 ? straddle<std::min(1, Dim - 1)>(values, values)
-                   : straddle<Dim - 1>(values, values);
+  if (axis == 0) return siblings<0>(values);
+  return axis == 1 ? siblings<std::min(1, Dim - 1)>(values) : siblings<Dim - 1>(values);
 }
 
 }  // namespace dyadic::detail

@@ -16,12 +16,6 @@ struct Blend {
   double dt = 0;
 };
 
-/// Asks for a cache line. Without the empty statement, g++ drops a function that does no more.
-inline void fetch(const void* address) {
-  __builtin_prefetch(address);
-  asm volatile("");
-}
-
 /// The groups of a few runs, and then for each axis those above them that are not among them. The
 /// low faces of all these are all the faces of the runs.
 template <int Dim>

@@ -64,22 +64,22 @@ class Ghosts {
   bool is_stiff(int level) const { return (stiff_levels_ >> level & 1) != 0; }
 
   /// For W = 1: how many wall faces from this one on have the same closure, as a sheet; or 1.
-  Id span(Id wall) const { return sheets_[wall] != none ? sheet_size<Dim> : 1; }
+  Id span(Id wall) const { return sheet_from(wall) != nullptr ? sheet_size<Dim> : 1; }
 
   const Closure<W>& operator[](Id number) const { return closures_[number]; }
 
   /// Without `with_values`, the conditions' right-hand sides count as zero.
   DYADIC_DETAIL_KERNEL void fill(Range walls, double* cells, bool with_values) const {
     for (Id number = walls.begin; number < walls.end; ++number) {
-      const Closure<W>& closure = closures_[number];
-      if (W == 1 && sheets_[number] != none && number + sheet_size<Dim> <= walls.end) {
-        const auto inside = Pack<Dim>::load(cells, closure.cells[0] >> Dim);
-        (Pack<Dim>::all(with_values ? closure.offsets[0] : 0) +
-         closure.weights[0][0] * flipped(inside, sheets_[number]) + closure.weights[0][1] * inside)
-            .store(cells, closure.ghosts[0] >> Dim);
+      if (const Sheet* sheet = sheet_from(number); sheet != nullptr && number + sheet_size<Dim> <= walls.end) {
+        const auto inside = Pack<Dim>::load(cells, sheet->inside);
+        auto beyond = Pack<Dim>::all(with_values ? sheet->offset : 0) + sheet->own * inside;
+        unrolled<Dim>([&](auto a) { beyond += sheet->across[a] * siblings<a>(inside); });
+        beyond.store(cells, sheet->ghosts);
         number += sheet_size<Dim> - 1;
         continue;
       }
+      const Closure<W>& closure = closures_[number];
       for (int k = 0; k < W; ++k) {
         double value = with_values ? closure.offsets[k] : 0;
         unrolled<2 * W>([&](int j) { value += closure.weights[k][j] * cells[closure.cells[j]]; });
@@ -96,17 +96,34 @@ class Ghosts {
   }
 
  private:
+  /// The closure of a whole group, in a form that needs no branch on the axis.
+  struct Sheet {
+    Id inside;  // none, unless the closures of its faces are equal
+    Id ghosts;
+    std::array<double, Dim> across;
+    double own;
+    double offset;
+  };
+
+  const Sheet* sheet_from(Id wall) const {
+    const Id place = wall - first_sheet_;
+    if (W > 1 || place < 0 || place % sheet_size<Dim> != 0) return nullptr;
+    const Sheet& sheet = sheets_[place / sheet_size<Dim>];
+    return sheet.inside != none ? &sheet : nullptr;
+  }
+
   void find_sheets(const Tree<Dim>& tree) {
-    const auto end = static_cast<Id>(tree.walls.size());
-    sheets_.assign(end, none);
-    for (Id number = 0; number < end; number += span(number)) {
+    first_sheet_ = tree.levels[0].phantom_walls.end;
+    sheets_.reset(0);
+    for (Id number = first_sheet_; number < std::ssize(tree.walls); number += sheet_size<Dim>) {
       const Closure<W>& first = closures_[number];
       const auto is_alike = [&](const Closure<W>& other) {
         return other.weights == first.weights && other.offsets == first.offsets;
       };
-      if (starts_sheet(tree, number, end) &&
-          std::all_of(&first, &first + sheet_size<Dim>, is_alike))
-        sheets_[number] = static_cast<std::int16_t>(tree.walls[number].side >> 1);
+      const bool is_even = std::all_of(&first, &first + sheet_size<Dim>, is_alike);
+      sheets_.push_back({is_even ? first.cells[0] >> Dim : none, first.ghosts[0] >> Dim, {},
+                         first.weights[0][1], first.offsets[0]});
+      sheets_.back().across[tree.walls[number].side >> 1] = first.weights[0][0];
     }
   }
 
@@ -169,8 +186,8 @@ class Ghosts {
   }
 
   Buffer<Closure<W>> closures_;
-  // By wall face: the axis of the sheet of equal closures that it starts.
-  Buffer<std::int16_t> sheets_;
+  Buffer<Sheet> sheets_;  // of all the wall faces below the roots
+  Id first_sheet_ = 0;
   std::uint64_t stiff_levels_ = 0;
 };
 

@@ -41,8 +41,8 @@ class LevelKernels {
   /// Sets r on the coarser level to the residual that `e` leaves: projected under `part`, and
   /// updated at its edge. A phantom has no residual, so its place keeps the term for relax_edge().
   virtual void restrict_residual(On on, const Level& part, const double* e, double* r) const = 0;
-  /// Adds to `e` its prediction from `coarse`.
-  virtual void prolong(On on, Range groups, const double* coarse, double* e) const = 0;
+  /// Adds to `e` its prediction from `coarse`, less LevelStencil::overshoot() if `r` is given.
+  virtual void prolong(On on, Range groups, const double* coarse, const double* r, double* e) const = 0;
   /// Predicts phantoms from `coarse`, into `e` and `next`, and relaxes the leaves above them. Those
   /// were smoothed with coarse fluxes on faces where the operator has fine ones, and overshoot.
   /// Each leaf's change is left in its phantoms' place in `r`.
@@ -88,6 +88,7 @@ class StencilKernels final : public LevelKernels<M::dim> {
     for (Id number = runs.begin; number < runs.end; ++number) {
       const Run run = on.tree.runs[number];
       for (Id group = run.begin; group < run.end; ++group) {
+        stencil.fetch_ahead(u, group);
         const Values source = f != nullptr ? Values::load(f, group) : Values{};
         (source - stencil.apply(u, group)).store(out, group);
       }
@@ -112,6 +113,7 @@ class StencilKernels final : public LevelKernels<M::dim> {
       return;
     }
     for (Id g = groups.begin; g < groups.end; ++g) {
+      stencil.fetch_ahead(e, g);
       const Values excess = stencil.apply(e, g) - Values::load(r, g);
       (Values::load(e, g) + stencil.over_diagonal(weight, g) * excess).store(next, g);
     }
@@ -122,6 +124,7 @@ class StencilKernels final : public LevelKernels<M::dim> {
     const Tree<dim>& tree = on.tree;
     const Stencil stencil(tree, on.coefficients, on.level);
     for (Id g = part.own.begin, end = part.own.end; g < end; ++g) {
+      stencil.fetch_ahead(e, g);
       r[tree.parent[g]] = project<M>(tree, Values::load(r, g) - stencil.apply(e, g), g);
     }
     const Stencil coarse(tree, on.coefficients, on.level - 1);
@@ -131,15 +134,18 @@ class StencilKernels final : public LevelKernels<M::dim> {
   }
 
   DYADIC_DETAIL_KERNEL void prolong(On on, Range groups, const double* coarse,
-                                    double* e) const override {
+                                    const double* r, double* e) const override {
+    const Stencil stencil(on.tree, on.coefficients, on.level);
     for (Id g = groups.begin; g < groups.end; ++g) {
-      (Values::load(e, g) + predict<M>(on.tree, coarse, g)).store(e, g);
+      const Id parent = on.tree.parent[g];
+      const double excess = !Varying && r != nullptr ? stencil.overshoot(coarse[parent], r[parent]) : 0;
+      (Values::load(e, g) - Values::all(excess) + predict<M>(on.tree, coarse, g)).store(e, g);
     }
   }
 
   DYADIC_DETAIL_KERNEL void relax_edge(On on, Range phantoms, const double* coarse, double* r,
                                        double* e, double* next) const override {
-    constexpr double damping = 0.4 + 0.1 * dim;  // by experiment
+    constexpr double damping = std::array{0.5, 0.6, 0.75}[dim - 1];  // by experiment
     const Stencil stencil(on.tree, on.coefficients, on.level - 1);
     for (Id phantom = phantoms.begin; phantom < phantoms.end; ++phantom) {
       const Values edge = predict<M>(on.tree, coarse, phantom);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 
 #include <dyadic/operators/detail/coefficients.hpp>
@@ -18,6 +19,7 @@ class LevelStencil {
   LevelStencil(const Tree<dim>& tree, const Coefficients& coefficients, int level)
       : tree_(tree),
         links_(tree.links.data()),
+        last_(tree.groups() - 1),
         absorptions_(coefficients.in_cells()),
         absorption_(coefficients.absorption) {
     diagonal_ = absorption_;
@@ -27,6 +29,7 @@ class LevelStencil {
       faces_[a] = Varying ? coefficients.on_faces(a) : nullptr;
       diagonal_ += 2 * coupling_[a];
     }
+    overshoot_ = -3.0 / 16 / *std::max_element(coupling_.begin(), coupling_.end());
   }
 
   /// The weight of the difference across each cell's face on `Side`.
@@ -55,6 +58,18 @@ class LevelStencil {
     const Values total = diagonal(group);
     return Varying ? where_positive(total, Values::all(weight) / total)
                    : Values::all(weight) / total;
+  }
+
+  /// For constant coefficients: about how much the coarser level's solution `e` of A e = r exceeds
+  /// this level's. A wave of t radians a cell is weaker in the coarser operator, by t^2 / 4 along an
+  /// axis and by less along a diagonal; that alone would hold the cycle's rate at 0.05.
+  double overshoot(double e, double r) const { return overshoot_ * (r + absorption_ * e); }
+
+  /// Asks for the groups that apply() will soon meet for the first time. They lie ahead in no order
+  /// that the processor could guess.
+  void fetch_ahead(const double* u, Id group) const {
+    const Id* beside = links_ + std::size_t{2} * dim * std::min(group + 48, last_);
+    unrolled<dim>([&](int a) { fetch(u + std::int64_t{beside[2 * a + 1]} * lanes); });
   }
 
   /// Differences are taken first, so that a large constant in u adds no round-off.
@@ -101,11 +116,13 @@ class LevelStencil {
  private:
   const Tree<dim>& tree_;
   const Id* links_;
+  Id last_;
   std::array<const double*, dim> faces_;
   const double* absorptions_;
   std::array<double, dim> coupling_;
   double absorption_;
   double diagonal_;
+  double overshoot_;
 };
 
 }  // namespace dyadic::detail

@@ -46,15 +46,15 @@ class VCycle {
   }
 
   /// Returns the correction for the tree cut off at `top`, in the mesh's scratch array 1.
-  /// It overwrites `r`, and scratch array 2.
-  [[gnu::noinline]] double* correct(double* r, int top) {
+  /// It overwrites `r`, and scratch array 2. A residual `is_rough` if a prediction left it.
+  [[gnu::noinline]] double* correct(double* r, int top, bool is_rough = false) {
     auto& forest = Access::forest(form_->mesh);
     r_ = r;
     e_ = forest.borrow(1);
     spare_ = forest.borrow(2);
     kernels_ = &form_->kernels();
     if (form_->surfaces) form_->surfaces->begin_cycle(r);
-    visit(top);
+    visit(top, is_rough);
     if (form_->surfaces) form_->surfaces->end_cycle(e_, bottom_ != top);
     return e_;
   }
@@ -62,14 +62,22 @@ class VCycle {
  private:
   static constexpr int most_passes = 128;
 
-  struct Plan {
+  /// The weights of some passes.
+  struct Smoother {
     int passes;
     std::array<double, most_passes> weights;
+  };
+
+  struct Plan {
+    Smoother full;  // for a rough residual
+    Smoother before;
+    Smoother after;
     /// A neighbour's weight over the diagonal, by axis.
     std::array<double, dim> relative_link;
   };
 
   const Tree<dim>& tree() const { return form_->tree(); }
+  bool is_plain() const { return !form_->coefficients.vary && !form_->surfaces; }
   bool has_roots() const { return tree().levels[0].own.size() > 0; }
 
   /// The smoother must damp what the coarser level cannot represent. On oblong cells that is a
@@ -84,29 +92,37 @@ class VCycle {
     const double low = (2 * *std::min_element(links.begin(), links.end()) + absorption) / diagonal;
     const double stretch = std::sqrt(high / low / (2 * dim));
     Plan& made = plans_[level];
-    made.passes = static_cast<int>(
-        std::clamp<double>(std::ceil(2 * sweeps_ * stretch - 0.25), 2, most_passes));
-    chebyshev_weights(low, high, std::span(made.weights).first(made.passes));
+    const auto design = [&](Smoother& smoother, double passes) {
+      smoother.passes = static_cast<int>(std::clamp<double>(std::ceil(passes - 0.25), 2, most_passes));
+      chebyshev_weights(low, high, std::span(smoother.weights).first(smoother.passes));
+    };
+    design(made.full, 2 * sweeps_ * stretch);
+    // With constant coefficients, level jumps set the rate, and more passes would not lower it.
+    design(made.before, (is_plain() ? 1 : 2) * sweeps_ * stretch);
+    design(made.after, (is_plain() && dim < 3 ? 1.5 : 2) * sweeps_ * stretch);
     for (int a = 0; a < dim; ++a) made.relative_link[a] = links[a] / diagonal;
   }
 
-  void visit(int level) {
+  void visit(int level, bool is_rough = false) {
     if (level == bottom_) return solve_bottom();
     const Tree<dim>& t = tree();
     const auto on = form_->on(level);
     const Plan& made = plans_[level];
-    // The passes alternate between two arrays; there is an odd number after the first.
+    const Smoother& before = is_rough ? made.full : made.before;
+    const Smoother& after = is_rough ? made.full : made.after;
+    // The passes alternate between two arrays, and must end in e_.
     double* e = spare_;
     double* next = e_;
+    if ((before.passes + after.passes) % 2 == 1) std::swap(e, next);
 
-    sweep(level, nullptr, e, [=, this, &made](const Level& mine) {
-      kernels_->relax(on, mine.own, made.weights[0], nullptr, r_, e);
+    sweep(level, nullptr, e, [=, this, &before](const Level& mine) {
+      kernels_->relax(on, mine.own, before.weights[0], nullptr, r_, e);
       for (double* cells : {e, next}) {
         std::fill_n(cells + std::size_t{lanes} * mine.phantoms.begin,
                     std::size_t{lanes} * mine.phantoms.size(), 0.0);
       }
     });
-    for (int pass = 1; pass < made.passes; ++pass) smooth(level, pass, e, next);
+    for (int pass = 1; pass < before.passes; ++pass) smooth(level, before, pass, e, next);
     if (level == 0) {
       if (has_roots()) correct_roots(e, next);
       settle(0, t.levels[0].walls, e, e);
@@ -119,13 +135,13 @@ class VCycle {
       raise_parents(t, level, r_);
       visit(level - 1);
       fill_level(t, level - 1, e_);
-      sweep(level, e, e, [=, this](const Level& mine) { kernels_->prolong(on, mine.own, e_, e); });
+      sweep(level, e, e, [=, this](const Level& mine) { kernels_->prolong(on, mine.own, e_, is_plain() ? r_ : nullptr, e); });
       fill_level(t, level, e, &Sharing::Part::edge);
       // Without this, the cycle's rate is 0.4 in place of 0.1.
       share_out(t.levels[level].phantoms, 6 * lanes,
                 [=, this](Range phantoms) { kernels_->relax_edge(on, phantoms, e_, r_, e, next); });
     }
-    for (int pass = 0; pass < made.passes; ++pass) smooth(level, pass, e, next);
+    for (int pass = 0; pass < after.passes; ++pass) smooth(level, after, pass, e, next);
     if (level == 0) t.settle_roots(e);
   }
 
@@ -156,10 +172,10 @@ class VCycle {
 
   /// Makes a pass from `e` to `next`, and swaps them. Pass 0 follows relax_edge(), and also hands
   /// its changes to the coarser level.
-  [[gnu::noinline]] void smooth(int level, int pass, double*& e, double*& next) const {
+  [[gnu::noinline]] void smooth(int level, const Smoother& smoother, int pass, double*& e, double*& next) const {
     if (pass > 0) fill_level(tree(), level, e, &Sharing::Part::border);
-    sweep(level, e, next, [=, this, &t = tree()](const Level& mine) {
-      kernels_->relax(form_->on(level), mine.own, plans_[level].weights[pass], e, r_, next);
+    sweep(level, e, next, [=, this, weight = smoother.weights[pass], &t = tree()](const Level& mine) {
+      kernels_->relax(form_->on(level), mine.own, weight, e, r_, next);
       for_each_in(pass == 0 ? mine.phantoms : Range{},
                   [&](Id phantom) { e_[t.parent[phantom]] += r_[phantom * lanes]; });
     });
