@@ -43,9 +43,9 @@ using QuarticSpace = Mesh<3, Cartesian, PolynomialPrediction<2>>;
   how template class detail::Remesh<M>;                                                            \
   how template bool detail::adapt_to(const M&, const AdaptOptions<M::dim>&, const FieldList<M>&,   \
                                      const FieldList<M>&, const detail::Measure<M>&);              \
-  how template Fields<M, 1> detail::sample_with<M, 1>(const M&, detail::Average<M::dim, 1>, bool,  \
-                                                      const SampleOptions<M::dim>&,                \
-                                                      const detail::Measure<M>&);                  \
+  how template Fields<M, 1> detail::sample_with<M, 1>(                                             \
+      const M&, detail::Average<M::dim, 1>, detail::GroupAverages<M::dim, 1>,                      \
+      const SampleOptions<M::dim>&, const detail::Measure<M>&);                                    \
   how template class detail::Discretisation<M>;                                                    \
   how template class detail::FluxDiscretisation<M, Flux>;                                          \
   how template void detail::prune(const FieldList<M>&, double, int, const detail::Measure<M>&);    \

@@ -10,6 +10,7 @@
 
 #if defined(__linux__)
 #include <sys/mman.h>
+#include <unistd.h>
 #endif
 
 namespace dyadic::detail {
@@ -21,8 +22,27 @@ void fetch(const void* address) {
   asm volatile("");
 }
 
+/// While one exists, its thread's arrays take whole huge pages from an eighth of one up. That
+/// wastes memory, so it is for building a mesh from nothing, where new small pages took half the
+/// time.
+class EagerPages {
+ public:
+  EagerPages() { ++count(); }
+  EagerPages(const EagerPages&) = delete;
+  EagerPages& operator=(const EagerPages&) = delete;
+  ~EagerPages() { --count(); }
+  static int& count() {
+    static thread_local int alive = 0;
+    return alive;
+  }
+};
+
 /// The memory of a Buffer, whatever its type. Large blocks use huge pages.
 struct Allocation {
+  static constexpr std::size_t line = 64;
+  static constexpr std::size_t page = 4096;
+  static constexpr std::size_t huge_page = std::size_t{2} << 20;
+
   void* block = nullptr;
   void* data = nullptr;
   std::size_t size = 0;
@@ -30,26 +50,39 @@ struct Allocation {
 
   /// Makes room for `wanted` items of `item` bytes, and keeps the present ones.
   [[gnu::noinline]] void grow(std::size_t wanted, std::size_t item) {
-    constexpr std::size_t line = 64;
-    constexpr std::size_t page = 4096;
-    constexpr std::size_t huge_page = std::size_t{2} << 20;
     // Spare room costs no memory until it is written, and lets a mesh grow without allocating.
-    const std::size_t room = wanted + wanted / 2;
+    std::size_t room = wanted + wanted / 2;
     const std::size_t used = wanted * item;
-    const std::size_t alignment = used >= huge_page ? huge_page : line;
+    const bool is_eager = used >= huge_page / 8 && EagerPages::count() > 0;
+    if (is_eager) room = (((room * item + page) / huge_page + 1) * huge_page - page) / item;
+    const std::size_t alignment = is_eager || used >= huge_page ? huge_page : line;
     const std::size_t slack = used >= 16 * page ? page : 0;
     char* fresh = static_cast<char*>(std::malloc(room * item + alignment + slack));
     if (fresh == nullptr) throw std::bad_alloc();
     const auto address = reinterpret_cast<std::uintptr_t>(fresh);
     char* aligned = fresh + (alignment - address % alignment) % alignment;
 #if defined(MADV_HUGEPAGE)
-    if (alignment == huge_page) madvise(aligned, (used + used / 8) / page * page, MADV_HUGEPAGE);
+    const std::size_t advised = is_eager ? room * item + page : (used + used / 8) / page * page;
+    if (alignment == huge_page) madvise(aligned, advised, MADV_HUGEPAGE);
 #endif
     // Arrays that start at the same offset in a page evict each other from the cache.
     aligned += slack == 0 ? 0 : address / page % 61 * line;
     if (size > 0) std::memcpy(aligned, data, size * item);
     std::free(block);
     *this = {fresh, aligned, size, room};
+  }
+
+  /// Gives the pages of a large spare room back to the system, until they are written again.
+  [[gnu::noinline]] void trim([[maybe_unused]] std::size_t item) const {
+#if defined(MADV_HUGEPAGE)
+    if ((capacity - size) * item < huge_page / 8) return;
+    char* end = static_cast<char*>(data) + size * item;
+    const std::size_t gap = page - reinterpret_cast<std::uintptr_t>(end) % page;
+    const std::size_t spare = ((capacity - size) * item - gap) / page * page;
+    if (sysconf(_SC_PAGESIZE) != page) return;  // larger ones would reach past the room
+    madvise(end + gap, spare, MADV_NOHUGEPAGE);
+    madvise(end + gap, spare, MADV_DONTNEED);
+#endif
   }
 
   [[gnu::noinline]] void copy(const Allocation& other, std::size_t item) {
@@ -84,6 +117,8 @@ class Buffer {
   ~Buffer() { std::free(memory_.block); }
 
   void swap(Buffer& other) noexcept { memory_.swap(other.memory_); }
+
+  void trim() { memory_.trim(sizeof(T)); }
 
   /// Sets the size; the contents are then unspecified.
   void reset(std::size_t size) {

@@ -61,10 +61,10 @@ inline void require_safety(int safety) {
 ///
 /// A field that is only round-off beside the others, as a momentum that should be zero, would look
 /// all detail on its own scale. It is given theirs. Smallness alone would not tell: units may
-/// differ.
+/// differ. Returns the largest magnitude that scalings were told for each field.
 template <class M>
-void analyse_all(Remesh<M>& remesh, const FieldList<M>& analysed, const Measure<M>& measure,
-                 FunctionRef<void()> after_each = {}) {
+Buffer<double> analyse_all(Remesh<M>& remesh, const FieldList<M>& analysed,
+                           const Measure<M>& measure, FunctionRef<void()> after_each = {}) {
   remesh.check(analysed);
   Buffer<double> peaks;
   double largest = 0;
@@ -89,11 +89,12 @@ void analyse_all(Remesh<M>& remesh, const FieldList<M>& analysed, const Measure<
   }
   int number = 0;
   for (const Field<M>* field : analysed) {
-    const double peak = peaks[number];
-    remesh.analyse(*field, number++, remesh.is_noise(*field, peak, largest) ? largest : peak,
-                   measure);
+    double& peak = peaks[number];
+    if (remesh.is_noise(*field, peak, largest)) peak = largest;
+    remesh.analyse(*field, number++, peak, measure);
     if (after_each) after_each();
   }
+  return peaks;
 }
 
 template <class M>

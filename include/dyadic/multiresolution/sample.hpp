@@ -1,10 +1,10 @@
 #pragma once
 
-#include <cmath>
 #include <utility>
 
 #include <dyadic/multiresolution/adapt.hpp>
 #include <dyadic/multiresolution/detail/probe.hpp>
+#include <dyadic/multiresolution/detail/trials.hpp>
 
 namespace dyadic {
 
@@ -47,43 +47,12 @@ auto averages_over(const Function& f, const Box<M::dim>& box) {
   }
 }
 
-template <int Dim, std::size_t N>
-void store_averages(const std::array<double*, N>& cells, Id cell, const Components<N>& values,
-                    const Box<Dim>& box) {
-  for (std::size_t k = 0; k < N; ++k) {
-    if (!std::isfinite(values[k])) {
-      fail<InvalidInput>("the function's average is ", values[k], " in the cell at ",
-                         listed(box.center()), "; it must be finite everywhere");
-    }
-    cells[k][cell] = values[k];
-  }
-}
-
-/// Calls `visit(cell, box)` for the leaves of the groups that `wanted(group, level)` picks, or of
-/// all. A visit is taken to be costly, so threads share even a small mesh.
-template <int Dim>
-[[gnu::noinline]] void visit_boxes(const Tree<Dim>& tree, FunctionRef<bool(Id, int)> wanted,
-                                   FunctionRef<void(Id, const Box<Dim>&)> visit) {
-  const auto visit_share = [&](Share share) {
-    const Territory mine(tree, share);
-    for (int level = 0; level <= tree.top(); ++level) {
-      for_each_in(mine[level].own, [&](Id group) {
-        if (tree.own_leaves()[group] == 0 || (wanted && !wanted(group, level))) return;
-        for_each_bit(tree.own_leaves()[group], [&](int lane) {
-          const Id cell = (group << Dim) + lane;
-          visit(cell, tree.grid->box(level, tree.index(cell)));
-        });
-      });
-    }
-  };
-  together(tree.ranks(), [&] { in_parallel(std::int64_t{tree.leaf_count} * 16, visit_share); });
-}
-
 /// Integrates again, adaptively, where even the finest level leaves a function unresolved, so that
-/// its total is right all the same.
+/// its total is right all the same. Tells whether there may have been such cells.
 template <class M, std::size_t N>
-void polish(Fields<M, N>& fields, Average<M::dim, N> rule, const Probe<M::dim>& probe) {
+bool polish(Fields<M, N>& fields, Average<M::dim, N> rule, const Probe<M::dim>& probe) {
   const M& mesh = fields[0].mesh();
+  if (tree_of(mesh).top() < mesh.options().max_level) return false;
   Remesh<M> remesh(mesh);
   analyse_all<M>(remesh, fields, MaxScaling{});
   const auto unresolved = [&](Id group, int level) {
@@ -93,22 +62,26 @@ void polish(Fields<M, N>& fields, Average<M::dim, N> rule, const Probe<M::dim>& 
   const auto closely = [&](const Box<M::dim>& box) {
     return adaptive_average<M, N>(rule, box, tolerance, 16 >> M::dim);
   };
-  visit_boxes<M::dim>(tree_of(mesh), unresolved,
-                      [&, cells = arrays_of(fields, mesh).cells](Id cell, const Box<M::dim>& box) {
-                        store_averages(cells, cell, probe.template average<M, N>(box, closely),
-                                       box);
-                      });
+  const auto average = [&](const Box<M::dim>& box) {
+    return probe.template average<M, N>(box, closely);
+  };
+  average_leaves<M::dim, N>(tree_of(mesh), by_group<M::dim, N>(average),
+                            arrays_of(fields, mesh).cells, unresolved);
+  return true;
 }
 
-/// sample(), for a function whose averages `rule` gives, exactly or by quadrature.
+/// sample(), for a function whose averages either `rule` gives by quadrature, or `exact` does.
 template <class M, std::size_t N>
 [[gnu::noinline]] Fields<M, N> sample_with(const M& mesh, Average<M::dim, N> rule,
-                                           bool is_exact_rule, const SampleOptions<M::dim>& options,
+                                           GroupAverages<M::dim, N> exact,
+                                           const SampleOptions<M::dim>& options,
                                            const Measure<M>& measure) {
   using Cell = Box<M::dim>;
+  require_safety(options.safety);
   if (threshold(mesh, options.eta, 0) == 0) {
     check_leaf_budget(uniform_cells(mesh.domain(), mesh.options().max_level), mesh.options());
   }
+  const EagerPages pages;
   const M draft = draft_of(mesh);
   const Tree<M::dim>& tree = tree_of(draft);
   const Probe<M::dim> probe(*tree.grid, options);
@@ -118,34 +91,36 @@ template <class M, std::size_t N>
   refine_to<M>(draft, first_level, {});
 
   auto fields = make_fields<N>(draft);
-  const auto average_where = [&](FunctionRef<bool(Id, int)> wanted) {
-    visit_boxes<M::dim>(
-        tree, wanted, [&, cells = arrays_of(fields, draft).cells](Id cell, const Cell& box) {
-          store_averages(cells, cell,
-                         is_exact_rule ? rule(box) : probe.template average<M, N>(box, rule), box);
-        });
-  };
-  average_where({});
-  // Each round tries a level more, and drops the trials of the last that came to nothing. In case
-  // those should go round in a circle, late rounds drop none.
+  const auto by_parts = [&](const Cell& box) { return probe.template average<M, N>(box, rule); };
+  const auto inexact = by_group<M::dim, N>(by_parts);
+  const GroupAverages<M::dim, N> averages = exact ? exact : inexact;
+  average_leaves<M::dim, N>(tree, averages, arrays_of(fields, draft).cells);
+  // Each round adds a level at most, and drops the cells that came to nothing. In case those should
+  // go round in a circle, late rounds drop none.
+  bool is_late = false;
+  Trials<M, N> trials(fields, averages, static_cast<bool>(exact), options.eta);
   for (int round = 0;; ++round) {
     Remesh<M> remesh(draft);
     if (measure.weights() != nullptr) remesh.project(*measure.weights());
-    analyse_all<M>(remesh, fields, measure, [&] { remesh.keep_films(options.eta); });
-    // Details of a smooth function shrink by 2^(2 s + 1) a level; a quarter of that is safe.
+    const Buffer<double> peaks =
+        analyse_all<M>(remesh, fields, measure, [&] { remesh.keep_films(options.eta, true); });
     mark_significant(draft, {.eta = options.eta,
                              .safety = options.safety,
-                             .growth = 1 << (2 * M::Prediction::half_width - 1),
-                             .only_new_cells_grow = round > 0});
-    if (round > 2 * mesh.options().max_level) remesh.mark_existing();
+                             .wanted = trials.run(remesh, measure, peaks, round > 0)});
+    is_late = round > 2 * mesh.options().max_level;
+    if (is_late) remesh.mark_existing();
     if (!remesh.rebuild()) break;
-    remesh.carry(fields);
-    if (!on_any_rank(tree.ranks(), !tree.newcomers.empty())) break;
-    average_where([&tree](Id group, int /*level*/) { return tree.origin[group] == none; });
+    for (Field<M>& field : fields) remesh.carry(field, false);
+    const auto cells = arrays_of(fields, draft).cells;
+    average_leaves<M::dim, N>(tree, averages, cells, [&](Id group, int /*level*/) {
+      return tree.origin[group] == none && !trials.recall(group, cells);
+    });
   }
-  if (!is_exact_rule) polish<M, N>(fields, rule, probe);
-  prune<M>(fields, options.eta, options.safety, measure);
+  if ((!exact && polish<M, N>(fields, rule, probe)) || is_late)
+    prune<M>(fields, options.eta, options.safety, measure);
 
+  Access::forest(draft).tree.trim();
+  for (Field<M>& field : fields) Access::values(field).trim();
   Access::forest(mesh).adopt(Access::forest(draft));
   return make_array<N>([&](std::size_t k) { return rebound(std::move(fields[k]), mesh); });
 }
@@ -161,9 +136,10 @@ auto cell_averages(const M& mesh, const Function& f) {
   using Result = detail::SampledResult<M, Function>;
   auto fields = make_fields<detail::count_in<Result>()>(mesh);
   const auto targets = detail::targets_of(detail::as_tuple(fields), mesh);
-  detail::visit_boxes<M::dim>(detail::tree_of(mesh), {}, [&](detail::Id cell, const Cell& box) {
-    detail::store_averages(targets, cell, detail::averages_over<M>(f, box), box);
-  });
+  const auto rule = [&f](const Cell& box) { return detail::averages_over<M>(f, box); };
+  constexpr std::size_t count = detail::count_in<Result>();
+  detail::average_leaves<M::dim, count>(detail::tree_of(mesh),
+                                        detail::by_group<M::dim, count>(rule), targets);
   return detail::shaped_like<Result>(std::move(fields));
 }
 
@@ -181,8 +157,14 @@ auto sample(const M& mesh, const Function& f, const SampleOptions<M::dim>& optio
   if constexpr (is_sampled) {
     using Result = detail::SampledResult<M, Function>;
     const auto rule = [&f](const Box<M::dim>& box) { return detail::averages_over<M>(f, box); };
-    return detail::shaped_like<Result>(detail::sample_with<M, detail::count_in<Result>()>(
-        mesh, rule, detail::is_exact<Function>, options, scaling));
+    constexpr std::size_t count = detail::count_in<Result>();
+    if constexpr (detail::is_exact<Function>) {
+      return detail::shaped_like<Result>(detail::sample_with<M, count>(
+          mesh, {}, detail::by_group<M::dim, count>(rule), options, scaling));
+    } else {
+      return detail::shaped_like<Result>(
+          detail::sample_with<M, count>(mesh, rule, {}, options, scaling));
+    }
   } else {
     return Field<M>(mesh);
   }

@@ -49,7 +49,8 @@ struct Marking {
   double growth = 0;
   /// Where cells have children already, thresholds count as this much of themselves.
   double hysteresis = 1;
-  bool only_new_cells_grow = false;
+  /// By group, or null: more cells that count as significant parents.
+  const Mask* wanted = nullptr;
 };
 
 /// Marks the cells that are to have children: the parents of significant details, and more as
@@ -66,10 +67,9 @@ template <class M>
     const bool grows = growth > 0 && (level > 0 || marking.eta == 0);
     const auto parents = forest.parents_reaching(level, details);
     const auto significant = [=, &tree](Id group, double limit) -> Mask {
-      if (grows && details[group] >= growth * limit &&
-          (!marking.only_new_cells_grow || tree.origin[group] == none))
+      if (grows && details[group] >= growth * limit)
         return tree.leaves[group] | tree.refined[group];
-      return parents(group, limit);
+      return parents(group, limit) | (marking.wanted != nullptr ? marking.wanted[group] : 0);
     };
     forest.mark_around(level, marking.safety, [=, &tree](Id group) -> MaskPair {
       const Mask added = significant(group, to_add);

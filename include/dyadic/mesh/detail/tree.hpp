@@ -45,6 +45,17 @@ struct Tree : Skeleton {
     *this = std::move(held);
   }
 
+  /// Hands back what EagerPages has wasted.
+  [[gnu::noinline]] void trim() {
+    for (Buffer<Id>* table :
+         {&links, &parent, &first_leaf, &origin, &children, &newcomers, &window})
+      table->trim();
+    for (Buffer<Mask>* table : {&leaves, &refined, &jumps}) table->trim();
+    position.trim();
+    rule.trim();
+    walls.trim();
+  }
+
   /// By side.
   Id* neighbours(Id group) { return &links[std::size_t{2} * Dim * group]; }
   const Id* neighbours(Id group) const { return &links[std::size_t{2} * Dim * group]; }
@@ -130,6 +141,27 @@ struct Tree : Skeleton {
   /// Whether a leaf meets finer ones on `side`. Its phantoms then lie beside those.
   bool has_finer_beside(Id cell, int side) const {
     return children[cell] != none && (jumps[children[cell]] >> side & 1) != 0;
+  }
+
+  /// Lists the groups that predict the children of a cell in `group`, by these rules. A window
+  /// narrower than `width` repeats its last group, which has zero weights there.
+  void find_window(Id group, const std::array<Id, Dim>& by, int width, Id* list) const {
+    std::array<int, Dim> counts;
+    unrolled<Dim>([&](auto a) {
+      const auto span = rules->windows[a][by[a]];
+      for (int k = span.first; k < 0; ++k) group = neighbours(group)[2 * a];
+      counts[a] = span.count;
+    });
+    list[0] = group;
+    unrolled<Dim>([&](auto a) {
+      const int stride = power(width, a);
+      for (int k = 1; k < width; ++k) {
+        for (int i = k * stride; i < (k + 1) * stride; ++i) {
+          const Id before = list[i - stride];
+          list[i] = k < counts[a] ? neighbours(before)[2 * a + 1] : before;
+        }
+      }
+    });
   }
 
   Point<Dim> center_of(const WallFace& face) const {

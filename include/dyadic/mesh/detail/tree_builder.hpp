@@ -279,29 +279,11 @@ class TreeBuilder {
     tree_.window.reset(size);
     for_each_item(tree_, {&Level::real, &Level::phantoms}, [this, width](Id group, int level) {
       // The usual width is a constant, so that its loops unroll.
-      if (level > 0) width == 2 ? list_window(group, 2) : list_window(group, width);
-    });
-  }
-
-  /// A window narrower than `width` repeats its last group, which has zero weights there.
-  void list_window(Id group, int width) {
-    Id* window = &tree_.window[static_cast<std::size_t>(group) * power(width, Dim)];
-    std::array<int, Dim> counts;
-    Id corner = tree_.parent[group] >> Dim;
-    unrolled<Dim>([&](auto a) {
-      const auto span = rules_.windows[a][tree_.rule[group][a]];
-      for (int k = span.first; k < 0; ++k) corner = tree_.neighbours(corner)[2 * a];
-      counts[a] = span.count;
-    });
-    window[0] = corner;
-    unrolled<Dim>([&](auto a) {
-      const int stride = power(width, a);
-      for (int k = 1; k < width; ++k) {
-        for (int i = k * stride; i < (k + 1) * stride; ++i) {
-          const Id before = window[i - stride];
-          window[i] = k < counts[a] ? tree_.neighbours(before)[2 * a + 1] : before;
-        }
-      }
+      const auto list = [&](int known) {
+        tree_.find_window(tree_.parent[group] >> Dim, tree_.rule[group], known,
+                          &tree_.window[static_cast<std::size_t>(group) * power(known, Dim)]);
+      };
+      if (level > 0) width == 2 ? list(2) : list(width);
     });
   }
 

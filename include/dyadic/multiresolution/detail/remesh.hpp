@@ -28,25 +28,21 @@ class Measure {
 
   /// Of the details, or null.
   const Field<M>* weights(int field = 0) const { return field < weighted_ ? weights_ : nullptr; }
-  /// Scales all the real cells.
-  void scale(const Skeleton& tree, const double* cells, AnalysedField about, double* out) const {
-    scale_(scaling_, tree, cells, about, out);
+  void scale(const double* values, double* out, int count, AnalysedField about) const {
+    scale_(scaling_, values, out, count, about);
   }
 
  private:
   template <class Scaling>
-  static void scale_with(const void* erased, const Skeleton& tree, const double* cells,
-                         AnalysedField about, double* out) {
+  static void scale_with(const void* erased, const double* values, double* out, int count,
+                         AnalysedField about) {
     const Scaling& scaling = *static_cast<const Scaling*>(erased);
-    for_each_run(tree, {&Level::real_runs}, [=](Run run) {
-      const std::int64_t first = std::int64_t{run.begin} << M::dim;
-      store_each(std::array{out}, first, (run.end - run.begin) << M::dim,
-                 [&](int i) -> double { return scaling(cells[first + i], about); });
-    });
+    store_each(std::array{out}, 0, count,
+               [&](int i) -> double { return scaling(values[i], about); });
   }
 
   const void* scaling_;
-  void (*scale_)(const void*, const Skeleton&, const double*, AnalysedField, double*);
+  void (*scale_)(const void*, const double*, double*, int, AnalysedField);
   const Field<M>* weights_ = nullptr;
   int weighted_ = 0;
 };
@@ -81,17 +77,27 @@ class Remesh {
     for (const Field<M>* field : list) project(*field);
   }
 
+  /// Projects a field, and returns the scaled values of all real cells, in scratch array 0.
+  [[gnu::noinline]] const double* scale(const Field<M>& field, AnalysedField about,
+                                        const Measure<M>& measure) const {
+    project(field);
+    double* scaled = forest_.borrow(0);
+    for_each_run(tree_, {&Level::real_runs}, [=, cells = cells_of(field)](Run run) {
+      const std::int64_t first = std::int64_t{run.begin} * lanes;
+      measure.scale(cells + first, scaled + first, run.size() * lanes, about);
+    });
+    tree_.settle_roots(scaled);
+    fill_fringe(tree_, scaled);
+    return scaled;
+  }
+
   /// Raises each group's detail to that of this field, and readies the field for carry().
   /// Scalings are told that it has the largest magnitude `peak`.
   [[gnu::noinline]] void analyse(const Field<M>& field, int number, double peak,
                                  const Measure<M>& measure) {
-    project(field);
     const AnalysedField about{number, peak};
     require_finite(field, about.max_norm, "the field to adapt on");
-    double* scaled = forest_.borrow(0);
-    measure.scale(tree_, cells_of(field), about, scaled);
-    tree_.settle_roots(scaled);
-    fill_fringe(tree_, scaled);
+    const double* scaled = scale(field, about, measure);
     const double* weights =
         measure.weights(number) != nullptr ? cells_of(*measure.weights(), mesh_) : nullptr;
     const unsigned odd = Access::marks(field).odd;
@@ -183,13 +189,16 @@ class Remesh {
 
   /// Keeps the children of a cell that stands out from both its neighbours, as a thin film does.
   /// Unlike a smooth peak, it has large details itself. Call it right after analyse().
-  [[gnu::noinline]] void keep_films(double eta) {
+  /// With `grows`, such a leaf gets children.
+  [[gnu::noinline]] void keep_films(double eta, bool grows = false) {
     const double* scaled = forest_.borrow(0);
-    for (int level = 1; level < tree_.top(); ++level) {
+    for (int level = 1; level <= tree_.top(); ++level) {
       const double limit = 16 * threshold(mesh_, eta, level + 1);
       for_each_in(tree_.levels[level].own, [&](Id group) {
         if (detail(group) < limit) return;
-        for_each_bit(tree_.parents_in(group) & ~forest_.marks[group], [&](int lane) {
+        const Mask cells =
+            extremes(scaled, group) & (grows ? Tree<dim>::all_lanes : tree_.parents_in(group));
+        for_each_bit(cells & ~forest_.marks[group], [&](int lane) {
           const Id cell = group * lanes + lane;
           const auto drop = [&](int side) {
             const Id other = tree_.step(cell, side);
@@ -210,8 +219,9 @@ class Remesh {
 
   bool rebuild() { return forest_.rebuild(); }
 
-  /// Moves a field to the new tree. New cells are predicted, which conserves its integral.
-  [[gnu::noinline]] void carry(Field<M>& field) {
+  /// Moves a field to the new tree. New cells are predicted, which conserves its integral, or else
+  /// left for the caller to set.
+  [[gnu::noinline]] void carry(Field<M>& field, bool predicts = true) {
     if (field.is_current()) return;  // listed twice
     double* cells = forest_.borrow(0);
     const double* old = Access::values(field).data();
@@ -220,7 +230,7 @@ class Remesh {
     });
     migrate(tree_, old, cells, lanes);
     // A prediction may read new cells of the level before.
-    for (int level = 1; level <= tree_.top(); ++level) {
+    for (int level = 1; predicts && level <= tree_.top(); ++level) {
       fill_level(tree_, level - 1, cells);
       share_out(tree_.levels[level].newcomers, 2 * lanes, [&](Range part) {
         predict_groups<M>(tree_, cells, part, Access::marks(field), tree_.newcomers.data());
@@ -236,6 +246,21 @@ class Remesh {
   }
 
  private:
+  /// The cells of a group that lie above or below both neighbours along some axis. Beside a halo
+  /// group, any cell may be one.
+  Mask extremes(const double* values, Id group) const {
+    if (tree_.jumps[group] != 0) return Tree<dim>::all_lanes;
+    const auto own = Pack<dim>::load(values, group);
+    const Id* beside = tree_.neighbours(group);
+    Mask found = 0;
+    unrolled<dim>([&](auto a) {
+      found |= above((own - straddle<a>(Pack<dim>::load(values, beside[2 * a]), own)) *
+                         (own - straddle<a>(own, Pack<dim>::load(values, beside[2 * a + 1]))),
+                     0);
+    });
+    return found;
+  }
+
   const M& mesh_;
   Forest<dim>& forest_;
   const Tree<dim>& tree_;

@@ -71,7 +71,8 @@ class Ghosts {
   /// Without `with_values`, the conditions' right-hand sides count as zero.
   DYADIC_DETAIL_KERNEL void fill(Range walls, double* cells, bool with_values) const {
     for (Id number = walls.begin; number < walls.end; ++number) {
-      if (const Sheet* sheet = sheet_from(number); sheet != nullptr && number + sheet_size<Dim> <= walls.end) {
+      if (const Sheet* sheet = sheet_from(number);
+          sheet != nullptr && number + sheet_size<Dim> <= walls.end) {
         const auto inside = Pack<Dim>::load(cells, sheet->inside);
         auto beyond = Pack<Dim>::all(with_values ? sheet->offset : 0) + sheet->own * inside;
         unrolled<Dim>([&](auto a) { beyond += sheet->across[a] * siblings<a>(inside); });
@@ -121,8 +122,11 @@ class Ghosts {
         return other.weights == first.weights && other.offsets == first.offsets;
       };
       const bool is_even = std::all_of(&first, &first + sheet_size<Dim>, is_alike);
-      sheets_.push_back({is_even ? first.cells[0] >> Dim : none, first.ghosts[0] >> Dim, {},
-                         first.weights[0][1], first.offsets[0]});
+      sheets_.push_back({is_even ? first.cells[0] >> Dim : none,
+                         first.ghosts[0] >> Dim,
+                         {},
+                         first.weights[0][1],
+                         first.offsets[0]});
       sheets_.back().across[tree.walls[number].side >> 1] = first.weights[0][0];
     }
   }

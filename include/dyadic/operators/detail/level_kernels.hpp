@@ -42,7 +42,8 @@ class LevelKernels {
   /// updated at its edge. A phantom has no residual, so its place keeps the term for relax_edge().
   virtual void restrict_residual(On on, const Level& part, const double* e, double* r) const = 0;
   /// Adds to `e` its prediction from `coarse`, less LevelStencil::overshoot() if `r` is given.
-  virtual void prolong(On on, Range groups, const double* coarse, const double* r, double* e) const = 0;
+  virtual void prolong(On on, Range groups, const double* coarse, const double* r,
+                       double* e) const = 0;
   /// Predicts phantoms from `coarse`, into `e` and `next`, and relaxes the leaves above them. Those
   /// were smoothed with coarse fluxes on faces where the operator has fine ones, and overshoot.
   /// Each leaf's change is left in its phantoms' place in `r`.
@@ -133,12 +134,13 @@ class StencilKernels final : public LevelKernels<M::dim> {
     }
   }
 
-  DYADIC_DETAIL_KERNEL void prolong(On on, Range groups, const double* coarse,
-                                    const double* r, double* e) const override {
+  DYADIC_DETAIL_KERNEL void prolong(On on, Range groups, const double* coarse, const double* r,
+                                    double* e) const override {
     const Stencil stencil(on.tree, on.coefficients, on.level);
     for (Id g = groups.begin; g < groups.end; ++g) {
       const Id parent = on.tree.parent[g];
-      const double excess = !Varying && r != nullptr ? stencil.overshoot(coarse[parent], r[parent]) : 0;
+      const double excess =
+          !Varying && r != nullptr ? stencil.overshoot(coarse[parent], r[parent]) : 0;
       (Values::load(e, g) - Values::all(excess) + predict<M>(on.tree, coarse, g)).store(e, g);
     }
   }

@@ -61,8 +61,8 @@ class LevelStencil {
   }
 
   /// For constant coefficients: about how much the coarser level's solution `e` of A e = r exceeds
-  /// this level's. A wave of t radians a cell is weaker in the coarser operator, by t^2 / 4 along an
-  /// axis and by less along a diagonal; that alone would hold the cycle's rate at 0.05.
+  /// this level's. A wave of t radians a cell is weaker in the coarser operator, by t^2 / 4 along
+  /// an axis and by less along a diagonal; that alone would hold the cycle's rate at 0.05.
   double overshoot(double e, double r) const { return overshoot_ * (r + absorption_ * e); }
 
   /// Asks for the groups that apply() will soon meet for the first time. They lie ahead in no order

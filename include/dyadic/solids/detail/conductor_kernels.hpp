@@ -106,8 +106,8 @@ class ConductorKernels final : public LevelKernels<M::dim> {
     });
   }
 
-  DYADIC_DETAIL_KERNEL void prolong(On on, Range groups, const double* coarse,
-                                    const double* /*r*/, double* e) const override {
+  DYADIC_DETAIL_KERNEL void prolong(On on, Range groups, const double* coarse, const double* /*r*/,
+                                    double* e) const override {
     const Scaled* next = &scaled_[scaled_within(groups).begin];
     for (Id g = groups.begin; g < groups.end; ++g) {
       const Values change = predict<M>(on.tree, coarse, g);

@@ -93,7 +93,8 @@ class VCycle {
     const double stretch = std::sqrt(high / low / (2 * dim));
     Plan& made = plans_[level];
     const auto design = [&](Smoother& smoother, double passes) {
-      smoother.passes = static_cast<int>(std::clamp<double>(std::ceil(passes - 0.25), 2, most_passes));
+      smoother.passes =
+          static_cast<int>(std::clamp<double>(std::ceil(passes - 0.25), 2, most_passes));
       chebyshev_weights(low, high, std::span(smoother.weights).first(smoother.passes));
     };
     design(made.full, 2 * sweeps_ * stretch);
@@ -135,7 +136,9 @@ class VCycle {
       raise_parents(t, level, r_);
       visit(level - 1);
       fill_level(t, level - 1, e_);
-      sweep(level, e, e, [=, this](const Level& mine) { kernels_->prolong(on, mine.own, e_, is_plain() ? r_ : nullptr, e); });
+      sweep(level, e, e, [=, this](const Level& mine) {
+        kernels_->prolong(on, mine.own, e_, is_plain() ? r_ : nullptr, e);
+      });
       fill_level(t, level, e, &Sharing::Part::edge);
       // Without this, the cycle's rate is 0.4 in place of 0.1.
       share_out(t.levels[level].phantoms, 6 * lanes,
@@ -172,13 +175,15 @@ class VCycle {
 
   /// Makes a pass from `e` to `next`, and swaps them. Pass 0 follows relax_edge(), and also hands
   /// its changes to the coarser level.
-  [[gnu::noinline]] void smooth(int level, const Smoother& smoother, int pass, double*& e, double*& next) const {
+  [[gnu::noinline]] void smooth(int level, const Smoother& smoother, int pass, double*& e,
+                                double*& next) const {
     if (pass > 0) fill_level(tree(), level, e, &Sharing::Part::border);
-    sweep(level, e, next, [=, this, weight = smoother.weights[pass], &t = tree()](const Level& mine) {
-      kernels_->relax(form_->on(level), mine.own, weight, e, r_, next);
-      for_each_in(pass == 0 ? mine.phantoms : Range{},
-                  [&](Id phantom) { e_[t.parent[phantom]] += r_[phantom * lanes]; });
-    });
+    sweep(level, e, next,
+          [=, this, weight = smoother.weights[pass], &t = tree()](const Level& mine) {
+            kernels_->relax(form_->on(level), mine.own, weight, e, r_, next);
+            for_each_in(pass == 0 ? mine.phantoms : Range{},
+                        [&](Id phantom) { e_[t.parent[phantom]] += r_[phantom * lanes]; });
+          });
     std::swap(e, next);
   }
 
