@@ -12,7 +12,7 @@ namespace dyadic {
 struct MultigridOptions {
   /// Smoothing before and after the coarse correction: 2 gives a V(2,2) cycle. A sweep is two
   /// passes over the cells, as a red-black sweep is, and more on oblong cells. With constant
-  /// coefficients and no solids, up to half of the passes are left out, as they would gain nothing.
+  /// coefficients, up to half of the passes are left out, as they would gain nothing.
   int sweeps = 2;
 };
 

@@ -26,17 +26,16 @@ class Trials {
         eta_(eta) {}
 
   /// Tries the leaves whose details are large, in all groups or only in new ones. The fields must
-  /// have been analysed, with these `peaks`. Returns, by group, the leaves that are to have
+  /// have been analysed, with these `peaks`. Returns, by group, the cells that are to have
   /// children.
   [[gnu::noinline]] const Mask* run(const Remesh<M>& remesh, const Measure<M>& measure,
                                     const Buffer<double>& peaks, bool only_new) {
     pick(only_new);
     const auto count = static_cast<double>(tally(tree_.ranks(), first_.back()).total);
-    if (count == 0) return nullptr;
+    if (count == 0) return wanted_.data();
     check_leaf_budget(static_cast<double>(tree_.total_leaves()) + count * (lanes - 1),
                       mesh_.options());
     evaluate();
-    wanted_.assign(tree_.real_groups(), 0);
     for (std::size_t k = 0; k < N; ++k) {
       const AnalysedField about{static_cast<int>(k), peaks[k]};
       // The analysis has left the last field's scaled values.
@@ -70,10 +69,16 @@ class Trials {
     // Details of a smooth function shrink by 2^(2 s + 1) a level; a quarter of that is safe.
     constexpr int growth = 1 << (2 * M::Prediction::half_width - 1);
     tried_.assign(tree_.real_groups(), 0);
+    wanted_.assign(tree_.real_groups(), 0);
     for (int level = 1; level <= last_level(); ++level) {
       const double limit = growth * threshold(mesh_, eta_, level + 1);
       for_each_in(tree_.levels[level].own, [&](Id group) {
-        if (forest_.details[group] < limit || (only_new && tree_.origin[group] != none)) return;
+        if (forest_.details[group] < limit) return;
+        // Quadrature on the finest level may yet be improved, and its details with it.
+        if (!are_exact_ && level + 1 == mesh_.options().max_level)
+          wanted_[group] = Tree<dim>::all_lanes;
+        if (wanted_[group] != 0 || (only_new && tree_.origin[group] != none)) return;
+
         tried_[group] = tree_.own_leaves()[group];
         for (int half = 0; half < 2 * dim && tried_[group] != 0; ++half) {
           forest_.rules.find_or_make(forest_.grid, level + 1, half / 2,
@@ -142,8 +147,11 @@ class Trials {
                    double limit) const {
     Mask found = 0;
     Id trial = 0;
+    const std::array ends = {rule_of(level + 1, tree_.index(group * lanes)),
+                             rule_of(level + 1, tree_.index((group + 1) * lanes - 1))};
     for_each_bit(tried_[group], [&](int lane) {
-      const auto rule = rule_of(level + 1, tree_.index(group * lanes + lane));
+      std::array<Id, dim> rule;
+      unrolled<dim>([&](int a) { rule[a] = ends[lane >> a & 1][a]; });
       const auto values = Pack<dim>::load(children, trial++);
       std::array<Id, power(window_width<M>, dim)> window;
       tree_.find_window(group, rule, window_width<M>, window.data());

@@ -4,7 +4,8 @@
 // through its faces, with every cell that is not a leaf resolved into leaves: elliptic_rows.hpp.
 //
 // The fast paths beside it give the same matrix: regular_rows.hpp writes rows away from walls and
-// level jumps from a pattern, and update.hpp keeps the rows that a change of mesh did not touch.
+// level jumps from a pattern, jump_rows.hpp those at jumps for the default flux and prediction, and
+// update.hpp keeps the rows that a change of mesh did not touch.
 
 #include <algorithm>
 #include <array>
@@ -90,7 +91,7 @@ class EllipticAssembler {
       Resolver& resolver = resolvers_[share.thread];
       if (!started[share.thread]) resolver.start(*form_, ghost_index_);
       started[share.thread] = true;
-      measure(piece, resolver);
+      form_->coefficients.vary ? measure<true>(piece, resolver) : measure<false>(piece, resolver);
     });
     settle_rows(*tree_, resolvers_, 1);
     std::int64_t entries = 0;
@@ -124,6 +125,7 @@ class EllipticAssembler {
   template <bool Varying>
   DYADIC_DETAIL_KERNEL void append(const Piece& piece, Resolver& list) const {
     RegularRows<M, Flux, Varying> regular(*tree_, form_->coefficients, piece.level);
+    auto jumps = list.template jump_rows<Varying>(piece.level);
     const auto room_for = [&list](int entries) -> RowOutput {
       list.extend(entries);
       return {list.columns.end() - entries, list.values.end() - entries};
@@ -137,9 +139,11 @@ class EllipticAssembler {
           offsets[lane] = static_cast<Id>(at + lane * Shape::length);
         return regular.write_block(rows.group, room_for(lanes * Shape::length));
       }
+      jumps.start(rows.group, form_->special_leaves(rows.group));
       for_each_bit(rows.leaves, [&](int lane) {
         const Id cell = rows.group * lanes + lane;
         *offsets++ = static_cast<Id>(list.values.size());
+        if (jumps.append(lane, list)) return;
         if (std::array<Id, Shape::length> columns; is_regular(cell, columns)) {
           regular.write_row(cell, columns, room_for(Shape::length));
         } else {
@@ -201,22 +205,27 @@ class EllipticAssembler {
     return {item, leaves, std::max(first - rows_.begin, 0)};
   }
 
+  template <bool Varying>
   DYADIC_DETAIL_KERNEL void measure(Piece& piece, Resolver& resolver) {
     piece.resolver = &resolver;
     piece.resolved.begin = static_cast<Id>(resolver.leaves.size());
+    auto jumps = resolver.template jump_rows<Varying>(piece.level);
     std::int64_t entries = 0;
     for_each_in(piece.items, [&](Id item) {
       const GroupRows rows = rows_of(item);
       Kind kind{is_block(rows), 0};
       if (kind.block) entries += lanes * Shape::length;
+      if (!kind.block) jumps.start(rows.group, form_->special_leaves(rows.group));
       for_each_bit(kind.block ? 0 : rows.leaves, [&](int lane) {
         const Id cell = rows.group * lanes + lane;
-        if (std::array<Id, Shape::length> columns; is_regular(cell, columns)) {
-          entries += Shape::length;
-        } else {
+        if (!jumps.append(lane, resolver)) {
+          if (std::array<Id, Shape::length> columns; is_regular(cell, columns)) {
+            entries += Shape::length;
+            return;
+          }
           resolver.resolve(cell, piece.level);
-          kind.resolved |= 1U << lane;
         }
+        kind.resolved |= 1U << lane;
       });
       kinds_[item] = kind;
     });

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <dyadic/operators/assembly/ghost_index.hpp>
+#include <dyadic/operators/assembly/jump_rows.hpp>
 #include <dyadic/operators/assembly/phantom_resolution.hpp>
 #include <dyadic/operators/detail/flux_discretisation.hpp>
 
@@ -21,6 +22,12 @@ class alignas(128) EllipticRows : public PhantomResolution<M> {
     tree_ = &form.tree();
     ghost_index_ = &ghost_index;
     PhantomResolution<M>::start(*tree_, half_width, {}, other_entries);
+    term_of_.assign(tree_->groups(), 0);
+  }
+
+  template <bool Varying>
+  JumpRows<M, Flux, Varying> jump_rows(int level) {
+    return {*tree_, form_->coefficients, level, term_of_.data()};
   }
 
   /// Adds the row of a leaf to the list.
@@ -97,6 +104,7 @@ class alignas(128) EllipticRows : public PhantomResolution<M> {
   const FluxDiscretisation<M, Flux>* form_ = nullptr;
   const Tree<dim>* tree_ = nullptr;
   const GhostIndex<dim>* ghost_index_ = nullptr;
+  Buffer<std::uint8_t> term_of_;
 };
 
 }  // namespace dyadic::detail

@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <array>
-#include <limits>
 
 #include <dyadic/multiresolution/prediction.hpp>
 #include <dyadic/multiresolution/projection.hpp>
@@ -35,9 +34,10 @@ class PhantomResolution : public RowList {
     odd_ = odd;
     slot_of_.assign(tree.groups(), 0);
     // A generous guess, as growing would copy, and room that is never written is free.
-    const std::size_t guess = static_cast<std::size_t>(tree.groups() - tree.real_groups()) * lanes *
-                                  power(2 * reach + 1, dim) * N * N * (tree.sharing ? 2 : 1) +
-                              other_entries;
+    std::size_t halo = tree.groups() - tree.real_groups();
+    for (const Level& level : tree.levels) halo += level.phantoms.size() * (lanes / 2 - 1);
+    const std::size_t guess =
+        halo * lanes * power(2 * reach + 1, dim) * N * N * (tree.sharing ? 2 : 1) + other_entries;
     columns.reset(guess);
     values.reset(guess);
     columns.reset(0);
@@ -179,7 +179,7 @@ class PhantomResolution : public RowList {
     const int count = sort();
     std::array<double, N * N> least;
     for (int entry = 0; entry < N * N; ++entry)
-      least[entry] = negligible * std::abs(blocks_[0][entry][cell % lanes]);
+      least[entry] = negligible_entry * std::abs(blocks_[0][entry][cell % lanes]);
     const auto kept_in = [&](int slot) {
       unsigned kept = static_cast<unsigned>(slot == 0) << cell % lanes;
       for (int entry = 0; entry < N * N; ++entry)
@@ -225,7 +225,6 @@ class PhantomResolution : public RowList {
   // Buffers hold whole multiples of this many slots.
   static constexpr int key_lanes = 2 * register_width;
   using Keys = Id __attribute__((vector_size(8 * register_width)));
-  static constexpr double negligible = 2 * std::numeric_limits<double>::epsilon();
 
   const Tree<dim>* tree_ = nullptr;
   Columns columns_{};

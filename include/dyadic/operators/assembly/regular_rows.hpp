@@ -4,15 +4,10 @@
 #include <array>
 #include <cstring>
 
+#include <dyadic/operators/assembly/row_list.hpp>
 #include <dyadic/operators/detail/flux_discretisation.hpp>
 
 namespace dyadic::detail {
-
-/// Where a row's entries go.
-struct RowOutput {
-  Id* columns;
-  double* values;
-};
 
 /// Matrix rows whose stencil meets only leaves of their own level, as on a uniform grid.
 template <class M, class Flux, bool Varying>

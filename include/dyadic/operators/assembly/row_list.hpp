@@ -1,11 +1,21 @@
 #pragma once
 
 #include <algorithm>
+#include <limits>
 
 #include <dyadic/detail/buffer.hpp>
 #include <dyadic/detail/range.hpp>
 
 namespace dyadic::detail {
+
+/// Weights that cancel to this fraction of the diagonal are left out.
+inline constexpr double negligible_entry = 2 * std::numeric_limits<double>::epsilon();
+
+/// Where a row's entries go.
+struct RowOutput {
+  Id* columns;
+  double* values;
+};
 
 /// Rows of a matrix that have been worked out ahead of their place. With N components, a leaf has N
 /// rows of one length, and column N l + m is component m of leaf l.

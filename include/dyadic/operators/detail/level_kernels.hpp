@@ -149,12 +149,21 @@ class StencilKernels final : public LevelKernels<M::dim> {
                                        double* e, double* next) const override {
     constexpr double damping = std::array{0.5, 0.6, 0.75}[dim - 1];  // by experiment
     const Stencil stencil(on.tree, on.coefficients, on.level - 1);
+    unsigned mirrors = 0;
+    for (const Side side : on.tree.grid->domain.symmetric) mirrors |= 1U << static_cast<int>(side);
+    mirrors &= Varying ? 0 : M::Geometry::curved ? ~3U : ~0U;
     for (Id phantom = phantoms.begin; phantom < phantoms.end; ++phantom) {
       const Values edge = predict<M>(on.tree, coarse, phantom);
       edge.store(e, phantom);
       const Id cell = on.tree.parent[phantom];
       const double excess = stencil.jump_term(e, coarse, phantom) - r[phantom * lanes];
-      const double diagonal = stencil.diagonal(cell >> dim)[cell % lanes];
+      double diagonal = stencil.diagonal(cell >> dim)[cell % lanes];
+      // A leaf's image follows it, so the link between them holds nothing back.
+      for_each_bit(mirrors, [&](int side) {
+        if (on.tree.position[phantom][side / 2] ==
+            side % 2 * (on.tree.grid->cells(on.level - 1, side / 2) - 1))
+          diagonal -= stencil.coupling(side / 2);
+      });
       const double change = !Varying || diagonal > 0 ? damping * excess / diagonal : 0;
       r[phantom * lanes] = change;
       (edge + Values::all(change)).store(e, phantom);

@@ -32,6 +32,9 @@ class LevelStencil {
     overshoot_ = -3.0 / 16 / *std::max_element(coupling_.begin(), coupling_.end());
   }
 
+  /// For constant coefficients, on an axis that is not curved: the weight of any link.
+  double coupling(int axis) const { return coupling_[axis]; }
+
   /// The weight of the difference across each cell's face on `Side`.
   template <int Side>
   Values link(Id group) const {
@@ -39,6 +42,20 @@ class LevelStencil {
     if constexpr (Varying)
       return weight * shifted<Side / 2, Side % 2>(tree_, faces_[Side / 2], group);
     return weight;
+  }
+
+  /// The same for the finer faces on `Side` of a cell, between its phantoms and the `real` group
+  /// beyond. They are in the low lanes.
+  template <int Side>
+  Values fine_links(Id cell, Id phantom, Id real) const {
+    constexpr int a = Side / 2;
+    const double opening = Faces<M>::template opening<Side>(tree_, cell >> dim)[cell % lanes];
+    const Values weights =
+        2 * coupling_[a] * opening * Faces<M>::template shares<a>(tree_, phantom);
+    if constexpr (Varying)
+      return weights *
+             Values::load(faces_[a], Side % 2 == 0 ? phantom : real).only(low_lanes<dim>(a));
+    return weights;
   }
 
   Values absorption(Id group) const {

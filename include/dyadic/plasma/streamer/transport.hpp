@@ -26,8 +26,8 @@ class Transport {
 
  public:
   /// The electrons' `drift_order` is 3, or 5 on a mesh whose flux_half_width is at least 3.
-  Transport(const M& mesh, RateTable gas, Surfaces<M>& surfaces, int drift_order)
-      : gas_(std::move(gas)),
+  Transport(const M& mesh, const RateTable& gas, Surfaces<M>& surfaces, int drift_order)
+      : gas_(gas),
         surfaces_(surfaces),
         drift_order_(drift_order),
         strength_(mesh),
@@ -356,7 +356,7 @@ class Transport {
                        on_side(diffusion_, static_cast<Side>(Sides))...);
   }
 
-  RateTable gas_;
+  const RateTable& gas_;
   Surfaces<M>& surfaces_;
   int drift_order_;
   Field<M> strength_;

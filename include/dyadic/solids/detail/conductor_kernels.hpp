@@ -221,6 +221,7 @@ class ConductorKernels final : public LevelKernels<M::dim> {
     }
     for (Id g = groups.begin;; ++g, ++cut, ++w) {
       for (const Id end = std::min(*cut, groups.end); g < end; ++g) {
+        plain.fetch_ahead(e, g);
         (Values::load(e, g) +
          plain.over_diagonal(weight, g) * (plain.apply(e, g) - Values::load(r, g)))
             .store(next, g);

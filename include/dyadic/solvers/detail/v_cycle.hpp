@@ -97,10 +97,12 @@ class VCycle {
           static_cast<int>(std::clamp<double>(std::ceil(passes - 0.25), 2, most_passes));
       chebyshev_weights(low, high, std::span(smoother.weights).first(smoother.passes));
     };
+    // With constant coefficients, level jumps set the rate, and more passes would not pay.
+    const double before = is_plain() ? 1 : c.vary ? 2 : 1.5;
+    const double after = !is_plain() ? 2 : dim == 3 ? 1.5 : 1;
     design(made.full, 2 * sweeps_ * stretch);
-    // With constant coefficients, level jumps set the rate, and more passes would not lower it.
-    design(made.before, (is_plain() ? 1 : 2) * sweeps_ * stretch);
-    design(made.after, (is_plain() && dim < 3 ? 1.5 : 2) * sweeps_ * stretch);
+    design(made.before, before * sweeps_ * stretch);
+    design(made.after, after * sweeps_ * stretch);
     for (int a = 0; a < dim; ++a) made.relative_link[a] = links[a] / diagonal;
   }
 
