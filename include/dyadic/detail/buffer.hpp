@@ -125,6 +125,11 @@ class Buffer {
     memory_.size = 0;
     resize(size);
   }
+  /// Leaves no elements, and room for this many.
+  void clear(std::size_t room = 0) {
+    reset(room);
+    memory_.size = 0;
+  }
   /// Sets the size and keeps the elements that were there.
   void resize(std::size_t size) {
     if (size > memory_.capacity) memory_.grow(size, sizeof(T));

@@ -27,8 +27,8 @@ struct GroupRows {
 };
 
 /// Builds rows of the matrix straight into CSR. One thread just appends them. Threads and ranks
-/// take two passes: the first counts the entries, and keeps those of the rows that were costly to
-/// find; the second writes all in place.
+/// take two passes over each batch: the first counts the entries, and keeps those of the rows that
+/// were costly to find; the second writes all in place.
 template <class M, class Flux>
 class EllipticAssembler {
   static constexpr int dim = M::dim;
@@ -54,6 +54,9 @@ class EllipticAssembler {
   }
 
  private:
+  /// For each thread.
+  static constexpr Id batch_rows = 1 << 15;
+
   using Shape = RegularRows<M, Flux, false>;
   using Resolver = EllipticRows<M, Flux>;
 
@@ -83,26 +86,43 @@ class EllipticAssembler {
     csr.offsets.reset(rows + 1);
     resolvers_.resize(Team::most_threads());
     // Near the limit on entries, they are counted before any is written.
-    if (resolvers_.size() == 1 && !tree_->sharing && rows < (1 << 28) / Shape::length)
-      return append_all(rows);
+    const bool is_piecemeal = !tree_->sharing && rows < (1 << 28) / Shape::length;
+    if (is_piecemeal && resolvers_.size() == 1) return append_all(rows);
     kinds_.reset(items.end);
-    std::array<bool, thread_limit> started{};
-    for_each_piece(rows, [this, &started](Piece& piece, Share share) {
+    started_.fill(false);
+    // The costly rows of a batch stay in the cache between the passes.
+    const auto count = static_cast<Id>(pieces_.size());
+    const Id batch = is_piecemeal
+                         ? batch_rows / lanes / piece_size_ * static_cast<Id>(resolvers_.size())
+                         : count;
+    csr.clear(batch < count
+                  ? Resolver::room_for(*tree_, form.half_width) + std::size_t{Shape::length} * rows
+                  : 0);
+    Id first = 0;
+    do {
+      run_passes({first, std::min(first + batch, count)}, rows);
+    } while ((first += batch) < count);
+    csr.offsets[rows] = static_cast<Id>(csr.values.size());
+  }
+
+  void run_passes(Range batch, Id rows) {
+    for_each_piece(batch, rows, [this](Piece& piece, Share share) {
       Resolver& resolver = resolvers_[share.thread];
-      if (!started[share.thread]) resolver.start(*form_, ghost_index_);
-      started[share.thread] = true;
+      if (!std::exchange(started_[share.thread], true)) resolver.start(*form_, ghost_index_);
       form_->coefficients.vary ? measure<true>(piece, resolver) : measure<false>(piece, resolver);
     });
     settle_rows(*tree_, resolvers_, 1);
-    std::int64_t entries = 0;
-    for (Piece& piece : pieces_)
+    std::int64_t entries = std::ssize(csr_->values);
+    for_each_in(batch, [&](Id number) {
+      Piece& piece = pieces_[number];
       entries += std::exchange(piece.entries, entries) + piece.resolver->length_of(piece.resolved);
-    csr.offsets[rows] = checked_entries(entries);
-    csr.columns.reset(entries);
-    csr.values.reset(entries);
-    for_each_piece(rows, [this](const Piece& piece, Share /*share*/) {
+    });
+    csr_->columns.resize(checked_entries(entries));
+    csr_->values.resize(entries);
+    for_each_piece(batch, rows, [this](const Piece& piece, Share /*share*/) {
       form_->coefficients.vary ? write<true>(piece) : write<false>(piece);
     });
+    for (Resolver& resolver : resolvers_) resolver.clear();
   }
 
   /// The resolver's list becomes the matrix.
@@ -165,7 +185,7 @@ class EllipticAssembler {
   }
 
   void cut_into_pieces(Range items) {
-    const Id size = std::max(64, items.size() / 128);
+    const Id size = piece_size_ = std::clamp(items.size() / 128, 64, 4096 / lanes);
     pieces_.clear();
     for (int level = 0; level <= tree_->top(); ++level) {
       const Id end = first_where(items, [&](Id item) {
@@ -179,13 +199,14 @@ class EllipticAssembler {
 
   /// A thread starts on its own share, and then helps the others from the ends of theirs. Threads
   /// that wrote side by side would wait for each other's new pages.
-  void for_each_piece(Id rows, FunctionRef<void(Piece&, Share)> body) {
-    for (Piece& piece : pieces_) piece.is_taken = false;
-    in_parallel(rows, [this, body](Share share) {
-      const auto count = static_cast<Id>(pieces_.size());
+  void for_each_piece(Range batch, Id rows, FunctionRef<void(Piece&, Share)> body) {
+    const std::span pieces = std::span(pieces_).subspan(batch.begin, batch.size());
+    for (Piece& piece : pieces) piece.is_taken = false;
+    in_parallel(rows, [pieces, body](Share share) {
+      const auto count = static_cast<Id>(pieces.size());
       const Range own = share.of({0, count});
       for (Id k = 0; k < count; ++k) {
-        Piece& piece = pieces_[k < own.size() ? own.begin + k : (own.end - 1 - k + count) % count];
+        Piece& piece = pieces[k < own.size() ? own.begin + k : (own.end - 1 - k + count) % count];
         // libc++ has no std::atomic_ref before version 19.
         if (!__atomic_exchange_n(&piece.is_taken, true, __ATOMIC_RELAXED)) body(piece, share);
       }
@@ -272,8 +293,10 @@ class EllipticAssembler {
   const GroupRows* listed_ = nullptr;
   GhostIndex<dim> ghost_index_;
   std::vector<Piece> pieces_;
-  std::vector<Resolver> resolvers_;  // by thread
-  Buffer<Kind> kinds_;               // by item
+  Id piece_size_ = 0;
+  std::array<bool, thread_limit> started_{};  // by thread
+  std::vector<Resolver> resolvers_;           // by thread
+  Buffer<Kind> kinds_;                        // by item
 };
 
 }  // namespace dyadic::detail

@@ -21,6 +21,12 @@ struct Csr {
   Buffer<Id> offsets;
   Buffer<Id> columns;
   Buffer<double> values;
+
+  /// Drops the entries, and makes room for this many.
+  void clear(std::size_t room) {
+    columns.clear(room);
+    values.clear(room);
+  }
 };
 
 inline Id checked_entries(std::int64_t count) {

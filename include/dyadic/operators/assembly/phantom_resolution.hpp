@@ -25,6 +25,15 @@ class PhantomResolution : public RowList {
   /// A group's weights: entry n N + m is those of its component m in row n.
   using Block = std::array<Values, static_cast<std::size_t>(N* N)>;
 
+  /// A generous guess at the entries of rows at walls and level jumps, as growing would copy, and
+  /// room that is never written is free.
+  static std::size_t room_for(const Tree<dim>& tree, int reach) {
+    std::size_t halo = tree.groups() - tree.real_groups();
+    for (const Level& level : tree.levels)
+      halo += static_cast<std::size_t>(level.phantoms.size()) * (lanes / 2 - 1);
+    return halo * lanes * power(2 * reach + 1, dim) * N * N * (tree.sharing ? 2 : 1);
+  }
+
   /// `odd` has the odd axes of each component, and `reach` is the flux's half width. The list gets
   /// room for `other_entries` besides.
   void start(const Tree<dim>& tree, int reach, const std::array<unsigned, N>& odd = {},
@@ -33,17 +42,7 @@ class PhantomResolution : public RowList {
     columns_ = tree.columns();
     odd_ = odd;
     slot_of_.assign(tree.groups(), 0);
-    // A generous guess, as growing would copy, and room that is never written is free.
-    std::size_t halo = tree.groups() - tree.real_groups();
-    for (const Level& level : tree.levels) halo += level.phantoms.size() * (lanes / 2 - 1);
-    const std::size_t guess =
-        halo * lanes * power(2 * reach + 1, dim) * N * N * (tree.sharing ? 2 : 1) + other_entries;
-    columns.reset(guess);
-    values.reset(guess);
-    columns.reset(0);
-    values.reset(0);
-    leaves.reset(0);
-    open.reset(0);
+    clear(room_for(tree, reach) + other_entries);
     count_ = 0;
     grow();
     for (int lane = 0; lane < lanes; ++lane) units_[lane] = Values::all(1).only(1U << lane);

@@ -31,6 +31,13 @@ struct RowList {
   /// Those that name a cell which is no known leaf, by the column ~cell. See foreign_columns.hpp.
   Buffer<Id> open;
 
+  void clear(std::size_t room = 0) {
+    columns.clear(room);
+    values.clear(room);
+    leaves.clear();
+    open.clear();
+  }
+
   void extend(std::size_t entries) {
     columns.resize(columns.size() + entries);
     values.resize(values.size() + entries);
