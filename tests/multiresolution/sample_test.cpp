@@ -73,6 +73,30 @@ TEST_CASE("exact averages are used as they are") {
   CHECK(mesh.leaf_count() < 100);
 }
 
+TEST_CASE_TEMPLATE("growing from a coarse probe finds the mesh that the finest grid shrinks to", M,
+                   Line, Plane, Space) {
+  const int finest = std::array{10, 6, 4}[M::dim - 1];
+  auto domain = unit_box<M::dim>(3);
+  domain.symmetric = {Side::x_low};
+  const ExactAverages bell{[](const Box<M::dim>& box) {
+    double product = 1;
+    for (int a = 0; a < M::dim; ++a) {
+      product *= (std::erf(12 * box.upper[a] - 3 * a) - std::erf(12 * box.lower[a] - 3 * a)) /
+                 (12 * (box.upper[a] - box.lower[a]));
+    }
+    return product;
+  }};
+  const M uniform(domain, {.min_level = finest, .max_level = finest});
+  const M shrunk(domain, {.max_level = finest});
+  const Field<M> wanted =
+      compress(shrunk, reconstruct(cell_averages(uniform, bell), finest), 1e-3, AbsoluteScaling{});
+  const M grown(domain, {.max_level = finest});
+  const Field<M> found =
+      sample(grown, bell, {.eta = 1e-3, .probe_cells = 1 << 4 * M::dim}, AbsoluteScaling{});
+  CHECK(grown.leaves_per_level() == shrunk.leaves_per_level());
+  CHECK(largest_gap(found, wanted) < 1e-12);
+}
+
 TEST_CASE("eta = 0 gives the finest grid, and a zero function the coarsest") {
   const Plane mesh(unit_box<2>(3), {.max_level = 4});
   const Function<2> zero = [](const auto& /*x*/) { return 0.0; };

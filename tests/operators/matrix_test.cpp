@@ -235,10 +235,10 @@ TEST_CASE("an updated matrix follows coefficients, conditions and several change
 }
 
 TEST_CASE_TEMPLATE("two threads assemble and apply what one does", M, Plane, Space) {
-  const M mesh(unit_box<M::dim>(3), {.max_level = M::dim == 2 ? 7 : 4});
+  const M mesh(unit_box<M::dim>(3), {.max_level = M::dim == 2 ? 8 : 5});
   const auto center = filled<Point<M::dim>>(0.3);
   refine(mesh, around<M::dim>(center, 9, 0.36));
-  REQUIRE(mesh.leaf_count() > 20'000);
+  REQUIRE(mesh.leaf_count() > 140'000);  // several batches
   Random random(1);
   const Field<M> u = random_field(mesh, random);
   const Elliptic op(mesh, dirichlet(1));
@@ -255,6 +255,34 @@ TEST_CASE_TEMPLATE("two threads assemble and apply what one does", M, Plane, Spa
   matrix.update(op);
   set_thread_count(1);
   CHECK(Rows(matrix) == Rows(Matrix(op)));
+}
+
+TEST_CASE_TEMPLATE("on a ragged mesh with many level jumps, the matrix does what apply() does", M,
+                   Line, Plane, Space, Rings) {
+  for (const bool periodic : {false, true}) {
+    CAPTURE(periodic);
+    Random random(periodic);
+    auto domain = unit_box<M::dim>(3);
+    domain.periodic.back() = periodic;
+    const M mesh(domain, {.max_level = M::dim == 3 ? 4 : 6});
+    for (int spot = 0; spot < 12; ++spot)
+      refine(mesh, around<M::dim>(random_point(domain, random), 9, 0.004 * spot));
+    const Field<M> u = random_field(mesh, random);
+    const Field<M> a = evaluate([](double t) { return 1 + t * t; }, random_field(mesh, random));
+    Elliptic op(mesh, dirichlet(0));
+    op.set_absorption(7);
+    for (const bool varies : {false, true}) {
+      CAPTURE(varies);
+      if (varies) op.set_diffusivity(a);
+      const Matrix matrix(op);
+      CHECK(Rows(matrix).is_sorted_without_zeros(mesh.leaf_count()));
+      const std::vector<double> x = u.to_vector();
+      const Eigen::VectorXd product =
+          matrix.eigen() * Eigen::Map<const Eigen::VectorXd>(x.data(), mesh.leaf_count());
+      CHECK(largest_gap({product.begin(), product.end()}, op(u).to_vector()) <
+            1e-14 * max_norm(op(u)));
+    }
+  }
 }
 
 TEST_CASE("Eigen sees the matrix without a copy") {

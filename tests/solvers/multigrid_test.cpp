@@ -90,6 +90,32 @@ TEST_CASE("many roots are solved at the usual rate") {
   CHECK(iterations_for(Elliptic(line, dirichlet(1)), random_field(line, random)) <= 15);
 }
 
+TEST_CASE_TEMPLATE("cycles keep their rate at a coarse leaf between mirrors, and at any scale", M,
+                   Plane, Space) {
+  auto domain = unit_box<M::dim>(2);
+  for (int a = 0; a < M::dim; ++a) domain.symmetric.push_back(static_cast<Side>(2 * a));
+  const M mesh(domain, {.max_level = 4});
+  refine(mesh, [](const Box<M::dim>& box) {
+    return box.distance({}) > 0.4 ? 0 : box.distance({}) == 0 && box.upper[0] < 0.07 ? 3 : 4;
+  });
+  REQUIRE(mesh.leaf_at({}).level() == 3);
+  Random random(1);
+  const Field<M> noise = random_field(mesh, random);
+  for (const double a : {1e-200, 1.0, 1e200}) {
+    for (const double b : {0.0, 1e3, 1e30}) {
+      CAPTURE(a);
+      CAPTURE(b);
+      Elliptic op(mesh, dirichlet(0));
+      op.set_diffusivity(a);
+      op.set_absorption(a * b);
+      Field<M> u(mesh);
+      const int iterations =
+          solve(op, u, evaluate([a](double f) { return a * f; }, noise)).iterations;
+      CHECK(iterations <= (b > 1e3 ? 1 : 8));
+    }
+  }
+}
+
 TEST_CASE("a small Dirichlet patch among Neumann walls anchors the solution") {
   const Plane mesh(unit_box<2>(), {.min_level = 3, .max_level = 8});
   refine(mesh, around<2>({0.3, 0}, 8, 0.03));

@@ -52,13 +52,27 @@ class HaloBuilder {
 
   /// Links a group to its real neighbours. `jumps` notes the sides that still lack one.
   void link(Id group, int level) {
+    const Id parent = tree_.parent[group];
+    Id* links = tree_.neighbours(group);
+    if (level > 1 && tree_.jumps[parent >> Dim] == 0) {  // far from any wall
+      unrolled<Dim>([&](auto a) {
+        const int half = parent >> a & 1;
+        const Id sibling = parent ^ 1 << a;
+        const Id outer =
+            tree_.neighbours(parent >> Dim)[2 * a + half] * lanes + (sibling & (lanes - 1));
+        const std::array<Id, 2> found = {tree_.children[outer], tree_.children[sibling]};
+        links[2 * a] = half == 0 ? found[0] : found[1];
+        links[2 * a + 1] = half == 0 ? found[1] : found[0];
+      });
+    } else {
+      unrolled<2 * Dim>([&](auto side) {
+        links[side] =
+            at_wall(group, level, side) ? none : tree_.children[parent_beside(group, level, side)];
+      });
+    }
     unsigned open = 0;
-    unrolled<2 * Dim>([&](auto side) {
-      const Id beside =
-          at_wall(group, level, side) ? none : tree_.children[parent_beside(group, level, side)];
-      tree_.neighbours(group)[side] = beside;
-      open |= static_cast<unsigned>(beside == none) << side;
-    });
+    unrolled<2 * Dim>(
+        [&](auto side) { open |= static_cast<unsigned>(links[side] == none) << side; });
     tree_.jumps[group] = open;
   }
 

@@ -149,7 +149,7 @@ struct Tree : Skeleton {
     std::array<int, Dim> counts;
     unrolled<Dim>([&](auto a) {
       const auto span = rules->windows[a][by[a]];
-      for (int k = span.first; k < 0; ++k) group = neighbours(group)[2 * a];
+      for (int k = 1; k < width; ++k) group = k <= -span.first ? neighbours(group)[2 * a] : group;
       counts[a] = span.count;
     });
     list[0] = group;

@@ -131,24 +131,35 @@ class TreeBuilder {
   }
 
   void add_children(Id group) {
-    std::fill_n(&tree_.children[group * lanes], lanes, none);
-    Id child = tree_.first_leaf[group];
+    Id* children = &tree_.children[group * lanes];
+    std::fill_n(children, lanes, none);
+    const Id first = tree_.first_leaf[group];
     const Id old_group = tree_.origin[group];
-    for_each_bit(tree_.refined[group], [&](int lane) {
-      const Id cell = group * lanes + lane;
-      const Id old_cell = old_group * lanes + lane;
-      const Id origin = plan_ != nullptr             ? plan_->origin[child]
-                        : old_->is_refined(old_cell) ? old_->children[old_cell]
-                                                     : none;
-      const Mask refined = plan_ != nullptr ? plan_->refined[child]
-                           : origin == none ? 0
-                                            : marks_[origin];
-      tree_.children[cell] = child;
-      tree_.parent[child] = cell;
-      tree_.position[child] = tree_.index(cell);
-      tree_.origin[child] = origin;
-      tree_.refined[child] = refined;
-      tree_.leaves[child++] = Tree<Dim>::all_lanes & ~refined;
+    const Mask parents = tree_.refined[group];
+    if (parents == 0) return;
+    const Mask were_parents = plan_ == nullptr ? old_->refined[old_group] : 0;
+    const Index<Dim> corner = tree_.index(group * lanes);
+    Id child = first;
+    for_each_bit(parents, [&](int lane) {
+      children[lane] = child;
+      tree_.parent[child] = group * lanes + lane;
+      unrolled<Dim>([&](int a) { tree_.position[child][a] = corner[a] + (lane >> a & 1); });
+      tree_.origin[child] = plan_ != nullptr ? plan_->origin[child]
+                            : (were_parents >> lane & 1) != 0
+                                ? old_->children[old_group * lanes + lane]
+                                : none;
+      ++child;
+    });
+    // Masks come last: after a store of a byte, the compiler must load every table's address again.
+    const Id* origins = tree_.origin.data();
+    const Mask* marks = plan_ != nullptr ? plan_->refined.data() : marks_;
+    Mask* refined = tree_.refined.data();
+    Mask* leaves = tree_.leaves.data();
+    for_each_in({first, child}, [=, is_planned = plan_ != nullptr](Id added) {
+      refined[added] = is_planned               ? marks[added]
+                       : origins[added] == none ? 0
+                                                : marks[origins[added]];
+      leaves[added] = Tree<Dim>::all_lanes & ~refined[added];
     });
   }
 

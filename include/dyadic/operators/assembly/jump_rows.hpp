@@ -66,7 +66,8 @@ class JumpRows {
  private:
   static constexpr int most_parents = dim * power(3, dim);
 
-  bool add_row(int lane, RowList& list) {
+  /// Never inlined, so that every caller rounds alike.
+  DYADIC_DETAIL_KERNEL bool add_row(int lane, RowList& list) {
     windows_ = terms_ = 0;
     const double diagonal = (at_phantoms_ >> lane & 1) != 0 ? weigh_fine(lane) : weigh_coarse(lane);
     const std::size_t start = list.columns.size();

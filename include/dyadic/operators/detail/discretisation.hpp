@@ -156,6 +156,10 @@ class Discretisation {
     return std::max(wall_strength_, surfaces ? surfaces->strength : 0);
   }
 
+  /// Whether a wall raises a diagonal on a level, on any rank, as a Dirichlet one does. Call
+  /// prepare() first.
+  bool is_stiff(int level) const { return is_stiff_[level]; }
+
   /// The weight in a cell's row of a two-point link to a wall face. Call prepare() first.
   double wall_link(Id number) const {
     const WallFace& face = tree().walls[number];
@@ -183,6 +187,7 @@ class Discretisation {
     stamp_ = 0;
     evaluate_conditions(rules);
     ghosts.build(tree(), conditions, surfaces ? surfaces->kinds : nullptr);
+    weigh_walls();
     stamp_ = tree().stamp;
     prepared_version_ = version;
     return true;
@@ -266,7 +271,6 @@ class Discretisation {
     });
     const bool any_varies = rules.varies() || coupled != nullptr || is_open();
     for (int level = t.top(); level > 0 && any_varies; --level) average_conditions(rules, level);
-    weigh_walls();
   }
 
   void average_conditions(const WallConditions<dim>& rules, int level) {
@@ -313,10 +317,12 @@ class Discretisation {
     double length = 0;
     for (int a = 0; a < dim; ++a)
       length = std::max(length, mesh.domain().upper[a] - mesh.domain().lower[a]);
-    std::array<double, 2> found{};  // whether a wall fixes a value, and the strength
+    // Whether a wall fixes a value, the strength, and whether each level is stiff.
+    std::array<double, 3 + level_limit> found{};
     for (std::size_t number = 0; number < t.walls.size(); ++number) {
       const WallFace& face = t.walls[number];
       const Condition& c = conditions[number];
+      if (c.alpha != 0 && ghosts.stiffening(static_cast<Id>(number)) > 0) found[2 + face.level] = 1;
       if ((c.alpha == 0 && c.value == 0) || !t.is_own_leaf(face.cell)) continue;
       const double a =
           coefficients.vary
@@ -328,6 +334,7 @@ class Discretisation {
     fold_ranks(t.ranks(), found, Fold::maximum);
     anchored_ = found[0] > 0;
     wall_strength_ = found[1];
+    for (int level = 0; level <= t.top(); ++level) is_stiff_[level] = found[2 + level] > 0;
   }
 
   Medium<M> medium_;
@@ -342,6 +349,7 @@ class Discretisation {
   std::uint64_t stamp_ = 0;
   std::uint64_t prepared_version_ = 0;
   bool anchored_ = false;
+  std::array<bool, level_limit + 1> is_stiff_{};
   double wall_strength_ = 0;
 };
 

@@ -48,20 +48,12 @@ class Ghosts {
       });
     });
     if constexpr (W == 1) find_sheets(tree);
-    stiff_levels_ = 0;
-    for (int level = 0; W == 1 && level <= tree.top(); ++level) {
-      Range walls = tree.levels[level].walls;
-      while (walls.size() > 0 && !(stiffening(walls.begin) > 0)) ++walls.begin;
-      stiff_levels_ |= static_cast<std::uint64_t>(walls.size() > 0) << level;
-    }
   }
 
   /// For W = 1: how much larger the diagonal is at a wall face than inside, in half links.
   double stiffening(Id wall) const {
     return closures_[wall].weights[0][1] - closures_[wall].weights[0][0] - 1;
   }
-  /// Whether that is positive anywhere on a level, as at a Dirichlet or Robin wall.
-  bool is_stiff(int level) const { return (stiff_levels_ >> level & 1) != 0; }
 
   /// For W = 1: how many wall faces from this one on have the same closure, as a sheet; or 1.
   Id span(Id wall) const { return sheet_from(wall) != nullptr ? sheet_size<Dim> : 1; }
@@ -192,7 +184,6 @@ class Ghosts {
   Buffer<Closure<W>> closures_;
   Buffer<Sheet> sheets_;  // of all the wall faces below the roots
   Id first_sheet_ = 0;
-  std::uint64_t stiff_levels_ = 0;
 };
 
 /// Calls `visit(k, ghost, image)` for the k-th ghost beyond a wall face and the cell it mirrors.

@@ -120,6 +120,18 @@ class StencilKernels final : public LevelKernels<M::dim> {
     }
   }
 
+  /// For constant coefficients: two passes from zero, with these weights. `r` must have its halo.
+  DYADIC_DETAIL_KERNEL static void relax_twice(On on, Range groups, double first, double second,
+                                               const double* r, double* e) {
+    Stencil stencil(on.tree, on.coefficients, on.level);
+    const double inverse = 1 / stencil.diagonal(groups.begin)[0];
+    stencil.scale(first * second * inverse);  // A r itself might overflow
+    for (Id g = groups.begin; g < groups.end; ++g) {
+      stencil.fetch_ahead(r, g);
+      (-inverse * (stencil.apply(r, g) + (first + second) * Values::load(r, g))).store(e, g);
+    }
+  }
+
   DYADIC_DETAIL_KERNEL void restrict_residual(On on, const Level& part, const double* e,
                                               double* r) const override {
     const Tree<dim>& tree = on.tree;

@@ -19,7 +19,7 @@ class LevelStencil {
   LevelStencil(const Tree<dim>& tree, const Coefficients& coefficients, int level)
       : tree_(tree),
         links_(tree.links.data()),
-        last_(tree.groups() - 1),
+        fetch_end_(tree.levels[level].own.size() > cached_cells / lanes ? tree.groups() - lead : 0),
         absorptions_(coefficients.in_cells()),
         absorption_(coefficients.absorption) {
     diagonal_ = absorption_;
@@ -29,7 +29,13 @@ class LevelStencil {
       faces_[a] = Varying ? coefficients.on_faces(a) : nullptr;
       diagonal_ += 2 * coupling_[a];
     }
-    overshoot_ = -3.0 / 16 / *std::max_element(coupling_.begin(), coupling_.end());
+    overshoot_ = -3.0 / 16 / (*std::max_element(coupling_.begin(), coupling_.end()) + absorption_);
+  }
+
+  /// For constant coefficients: multiplies apply() by a factor.
+  void scale(double factor) {
+    for (double& coupling : coupling_) coupling *= factor;
+    absorption_ *= factor;
   }
 
   /// For constant coefficients, on an axis that is not curved: the weight of any link.
@@ -85,7 +91,8 @@ class LevelStencil {
   /// Asks for the groups that apply() will soon meet for the first time. They lie ahead in no order
   /// that the processor could guess.
   void fetch_ahead(const double* u, Id group) const {
-    const Id* beside = links_ + std::size_t{2} * dim * std::min(group + 48, last_);
+    if (group >= fetch_end_) return;
+    const Id* beside = links_ + std::size_t{2} * dim * (group + lead);
     unrolled<dim>([&](int a) { fetch(u + std::int64_t{beside[2 * a + 1]} * lanes); });
   }
 
@@ -131,9 +138,13 @@ class LevelStencil {
   }
 
  private:
+  static constexpr Id lead = 48;  // in groups
+  /// On a level with fewer cells, fetching ahead costs more than it saves.
+  static constexpr Id cached_cells = 100'000;
+
   const Tree<dim>& tree_;
   const Id* links_;
-  Id last_;
+  Id fetch_end_;
   std::array<const double*, dim> faces_;
   const double* absorptions_;
   std::array<double, dim> coupling_;

@@ -69,7 +69,7 @@ class VCycle {
   };
 
   struct Plan {
-    Smoother full;  // for a rough residual
+    Smoother full;  // for a rough residual, and on a level that meets a Dirichlet wall
     Smoother before;
     Smoother after;
     /// A neighbour's weight over the diagonal, by axis.
@@ -78,6 +78,8 @@ class VCycle {
 
   const Tree<dim>& tree() const { return form_->tree(); }
   bool is_plain() const { return !form_->coefficients.vary && !form_->surfaces; }
+  /// Whether all the level's cells have one diagonal.
+  bool is_even(int level) const { return is_plain() && level > 0 && !form_->is_stiff(level); }
   bool has_roots() const { return tree().levels[0].own.size() > 0; }
 
   /// The smoother must damp what the coarser level cannot represent. On oblong cells that is a
@@ -111,21 +113,16 @@ class VCycle {
     const Tree<dim>& t = tree();
     const auto on = form_->on(level);
     const Plan& made = plans_[level];
-    const Smoother& before = is_rough ? made.full : made.before;
-    const Smoother& after = is_rough ? made.full : made.after;
+    const bool is_full = is_rough || form_->is_stiff(level);
+    const Smoother& before = is_full ? made.full : made.before;
+    const Smoother& after = is_full ? made.full : made.after;
     // The passes alternate between two arrays, and must end in e_.
     double* e = spare_;
     double* next = e_;
     if ((before.passes + after.passes) % 2 == 1) std::swap(e, next);
 
-    sweep(level, nullptr, e, [=, this, &before](const Level& mine) {
-      kernels_->relax(on, mine.own, before.weights[0], nullptr, r_, e);
-      for (double* cells : {e, next}) {
-        std::fill_n(cells + std::size_t{lanes} * mine.phantoms.begin,
-                    std::size_t{lanes} * mine.phantoms.size(), 0.0);
-      }
-    });
-    for (int pass = 1; pass < before.passes; ++pass) smooth(level, before, pass, e, next);
+    start(level, before, e, next);
+    for (int pass = 2; pass < before.passes; ++pass) smooth(level, before, pass, e, next);
     if (level == 0) {
       if (has_roots()) correct_roots(e, next);
       settle(0, t.levels[0].walls, e, e);
@@ -139,7 +136,7 @@ class VCycle {
       visit(level - 1);
       fill_level(t, level - 1, e_);
       sweep(level, e, e, [=, this](const Level& mine) {
-        kernels_->prolong(on, mine.own, e_, is_plain() ? r_ : nullptr, e);
+        kernels_->prolong(on, mine.own, e_, is_even(level) ? r_ : nullptr, e);
       });
       fill_level(t, level, e, &Sharing::Part::edge);
       // Without this, the cycle's rate is 0.4 in place of 0.1.
@@ -175,6 +172,29 @@ class VCycle {
     tree().settle_roots(e_);
   }
 
+  /// Makes the first two passes, from zero. On an even level the first would only
+  /// scale the residual, which then stands in for its result.
+  [[gnu::noinline]] void start(int level, const Smoother& smoother, double*& e,
+                               double*& next) const {
+    const auto on = form_->on(level);
+    const bool skips = is_even(level);
+    double* first = skips ? r_ : e;
+    sweep(level, skips ? r_ : nullptr, first, [=, this, &smoother](const Level& mine) {
+      if (!skips) kernels_->relax(on, mine.own, smoother.weights[0], nullptr, r_, e);
+      for (double* cells : {first, e, next}) {
+        std::fill_n(cells + std::size_t{lanes} * mine.phantoms.begin,
+                    std::size_t{lanes} * mine.phantoms.size(), 0.0);
+      }
+    });
+    if (!skips) return smooth(level, smoother, 1, e, next);
+    fill_level(tree(), level, r_, &Sharing::Part::border);
+    sweep(level, r_, next, [=, this, &smoother](const Level& mine) {
+      StencilKernels<M, false>::relax_twice(on, mine.own, smoother.weights[0], smoother.weights[1],
+                                            r_, next);
+    });
+    std::swap(e, next);
+  }
+
   /// Makes a pass from `e` to `next`, and swaps them. Pass 0 follows relax_edge(), and also hands
   /// its changes to the coarser level.
   [[gnu::noinline]] void smooth(int level, const Smoother& smoother, int pass, double*& e,
@@ -208,7 +228,7 @@ class VCycle {
   /// the pass assumed, so their change is cut back; then the ghosts follow.
   [[gnu::noinline]] void settle(int level, Range walls, const double* before, double* after) const {
     const Tree<dim>& t = tree();
-    const bool cuts = before != after && form_->ghosts.is_stiff(level);
+    const bool cuts = before != after && form_->is_stiff(level);
     for (Id number = walls.begin; number < walls.end && cuts; ++number) {
       const double extra = form_->ghosts.stiffening(number);
       if (extra <= 0) {
