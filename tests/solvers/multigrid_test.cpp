@@ -96,11 +96,10 @@ TEST_CASE_TEMPLATE("cycles keep their rate at a coarse leaf between mirrors, and
   for (int a = 0; a < M::dim; ++a) domain.symmetric.push_back(static_cast<Side>(2 * a));
   const M mesh(domain, {.max_level = 4});
   refine(mesh, [](const Box<M::dim>& box) {
-    return box.distance({}) > 0.4 ? 0 : box.distance({}) == 0 && box.upper[0] < 0.07 ? 3 : 4;
+    if (box.distance({}) > 0.5 - 0.05 * M::dim) return 0;
+    return box.distance({}) == 0 && box.upper[0] < 0.07 ? 3 : 4;
   });
   REQUIRE(mesh.leaf_at({}).level() == 3);
-  Random random(1);
-  const Field<M> noise = random_field(mesh, random);
   for (const double a : {1e-200, 1.0, 1e200}) {
     for (const double b : {0.0, 1e3, 1e30}) {
       CAPTURE(a);
@@ -109,9 +108,9 @@ TEST_CASE_TEMPLATE("cycles keep their rate at a coarse leaf between mirrors, and
       op.set_diffusivity(a);
       op.set_absorption(a * b);
       Field<M> u(mesh);
-      const int iterations =
-          solve(op, u, evaluate([a](double f) { return a * f; }, noise)).iterations;
-      CHECK(iterations <= (b > 1e3 ? 1 : 8));
+      Field<M> f(mesh);
+      f[mesh.leaf_at({})] = a;
+      CHECK(solve(op, u, f).iterations <= (b > 1e3 ? 1 : 8));
     }
   }
 }
