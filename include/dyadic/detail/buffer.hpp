@@ -22,7 +22,7 @@ void fetch(const void* address) {
   asm volatile("");
 }
 
-/// While one exists, its thread's arrays take whole huge pages from an eighth of one up. That
+/// While one exists, its thread's arrays take whole huge pages from 128 kB up. That
 /// wastes memory, so it is for building a mesh from nothing, where new small pages took half the
 /// time.
 class EagerPages {
@@ -53,7 +53,7 @@ struct Allocation {
     // Spare room costs no memory until it is written, and lets a mesh grow without allocating.
     std::size_t room = wanted + wanted / 2;
     const std::size_t used = wanted * item;
-    const bool is_eager = used >= huge_page / 8 && EagerPages::count() > 0;
+    const bool is_eager = used >= huge_page / 16 && EagerPages::count() > 0;
     if (is_eager) room = (((room * item + page) / huge_page + 1) * huge_page - page) / item;
     const std::size_t alignment = is_eager || used >= huge_page ? huge_page : line;
     const std::size_t slack = used >= 16 * page ? page : 0;

@@ -242,7 +242,7 @@ class TreeBuilder {
   }
 
   void list_newcomers() {
-    tree_.newcomers.reset(0);
+    tree_.newcomers.clear(tree_.real_groups());
     for (int l = 1; l <= tree_.top(); ++l) {
       Level& level = tree_.levels[l];
       level.newcomers.begin = static_cast<Id>(tree_.newcomers.size());

@@ -16,6 +16,8 @@ class RegularRows {
   static constexpr int lanes = 1 << dim;
   static constexpr int half_width = Flux::weights.size() / 2;
   using Values = Pack<dim>;
+  /// The first columns of the groups on the sides of a block, and then its own.
+  using Firsts = std::array<Id, 8>;
 
  public:
   /// Only the library's own stencils are known to have no zero weight and to span three groups.
@@ -44,13 +46,12 @@ class RegularRows {
   /// Writes all the rows of a block from a fixed pattern, with no sorting and no branch.
   void write_block(Id group, RowOutput out) {
     if constexpr (!uniform) weigh(group);
-    std::array<Id, 2 * dim + 1> first;
+    Firsts first{};
     unrolled<2 * dim>([&](int side) { first[side] = first_[tree_.neighbours(group)[side]]; });
     first[2 * dim] = first_[group];
     const int order = order_of(first);
     const Pattern& pattern = patterns_[order];
-    DYADIC_DETAIL_SIMD
-    for (int e = 0; e < entries; ++e) out.columns[e] = column(pattern, first, e);
+    write_columns(pattern, first, out.columns);
     std::array<double, entries>& values = block_values_[uniform ? order : 0];
     if (!uniform || (known_orders_ >> order & 1) == 0) {
       for (int e = 0; e < entries; ++e) values[e] = weights_[pattern.point[e]][e / length];
@@ -103,19 +104,31 @@ class RegularRows {
   };
   using Patterns = std::array<Pattern, orders>;
 
-  /// Masks take the place of an indexed load, so that this vectorises.
-  static Id column(const Pattern& pattern, const std::array<Id, 2 * dim + 1>& first, int e) {
-    Id result = pattern.lane[e];
-    unrolled<2 * dim + 1>(
-        [&](int group) { result += first[group] & -static_cast<Id>(pattern.group[e] == group); });
-    return result;
+  static void write_columns(const Pattern& pattern, const Firsts& first, Id* columns) {
+#if defined(__AVX2__)
+    if constexpr (entries >= 8) {
+      const __m256i table = _mm256_setr_epi32(first[0], first[1], first[2], first[3], first[4],
+                                              first[5], first[6], 0);
+      const auto load = [](const Id& from) {
+        return _mm256_loadu_si256(reinterpret_cast<const __m256i*>(&from));
+      };
+      return unrolled<(entries + 7) / 8>([&](int chunk) {
+        const int e = std::min(8 * chunk, entries - 8);
+        _mm256_storeu_si256(
+            reinterpret_cast<__m256i*>(columns + e),
+            _mm256_add_epi32(load(pattern.lane[e]),
+                             _mm256_permutevar8x32_epi32(table, load(pattern.group[e]))));
+      });
+    }
+#endif
+    for (int e = 0; e < entries; ++e) columns[e] = first[pattern.group[e]] + pattern.lane[e];
   }
 
   /// Point 0 of the stencil is its centre; this one is k + 1 cells towards `side`.
   static constexpr int point(int side, int k) { return 1 + side * half_width + k; }
 
   /// Names the order of the groups around a block, by comparing the low ones and the high ones.
-  static int order_of(const std::array<Id, 2 * dim + 1>& first) {
+  static int order_of(const Firsts& first) {
     int order = 0;
     for (int side = 0; side < 2 * dim; ++side) {
       for (int other = side + 2; other < 2 * dim; other += 2) {
@@ -129,11 +142,12 @@ class RegularRows {
     Patterns patterns{};
     for (int code = 0; available && code < power(dim, 2 * dim); ++code) {
       // Every ranking of the low groups and of the high groups; ties are skipped.
-      std::array<Id, 2 * dim + 1> first{};
+      Firsts first{};
       for (int side = 0, digits = code; side < 2 * dim; ++side, digits /= dim) {
         first[side] = (side % 2 == 0 ? -1 : 1) * (1 + digits % dim);
       }
-      std::array<Id, 2 * dim + 1> sorted = first;
+      std::array<Id, 2 * dim + 1> sorted;
+      std::copy_n(first.begin(), sorted.size(), sorted.begin());
       std::sort(sorted.begin(), sorted.end());
       if (std::adjacent_find(sorted.begin(), sorted.end()) == sorted.end()) {
         patterns[order_of(first)] = make_pattern(first);
@@ -142,7 +156,7 @@ class RegularRows {
     return patterns;
   }
 
-  static Pattern make_pattern(const std::array<Id, 2 * dim + 1>& first) {
+  static Pattern make_pattern(const Firsts& first) {
     struct Entry {
       int group, lane, point;
     };
