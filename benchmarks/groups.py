@@ -71,7 +71,7 @@ def solve(session: Session) -> Rows:
         run = {name.split("/")[-1]: each for name, each in runs.items()}
         yield Row(f"{dim}D product, ns a leaf", ns_per_leaf(run["product"]),
                   note=f"{run['product']['leaves']:,.0f} leaves")
-        for name, what, limit in (("v_cycle", "V(2,2) cycle with its residual", 5),
+        for name, what, limit in (("v_cycle", "V-cycle with its residual", 5),
                                   ("cold_solve", "cold solve to 1e-9, with set-up", 55),
                                   ("full_multigrid", "full-multigrid pass", 10),
                                   ("readapt", "adaptation after the source moves a cell", 12)):
