@@ -22,19 +22,21 @@ void fetch(const void* address) {
   asm volatile("");
 }
 
-/// While one exists, its thread's arrays take whole huge pages from 128 kB up. That
-/// wastes memory, so it is for building a mesh from nothing, where new small pages took half the
-/// time.
+/// While one is on, its thread's arrays take whole huge pages from 128 kB up. That wastes memory,
+/// so it is for building a mesh from nothing, where new small pages would take half the time.
 class EagerPages {
  public:
-  EagerPages() { ++count(); }
+  explicit EagerPages(bool are_wanted) : before_(std::exchange(are_on(), are_wanted)) {}
   EagerPages(const EagerPages&) = delete;
   EagerPages& operator=(const EagerPages&) = delete;
-  ~EagerPages() { --count(); }
-  static int& count() {
-    static thread_local int alive = 0;
-    return alive;
+  ~EagerPages() { are_on() = before_; }
+  static bool& are_on() {
+    static thread_local bool on = false;
+    return on;
   }
+
+ private:
+  bool before_;
 };
 
 /// The memory of a Buffer, whatever its type. Large blocks use huge pages.
@@ -53,7 +55,7 @@ struct Allocation {
     // Spare room costs no memory until it is written, and lets a mesh grow without allocating.
     std::size_t room = wanted + wanted / 2;
     const std::size_t used = wanted * item;
-    const bool is_eager = used >= huge_page / 16 && EagerPages::count() > 0;
+    const bool is_eager = used >= huge_page / 16 && EagerPages::are_on();
     if (is_eager) room = (((room * item + page) / huge_page + 1) * huge_page - page) / item;
     const std::size_t alignment = is_eager || used >= huge_page ? huge_page : line;
     const std::size_t slack = used >= 16 * page ? page : 0;

@@ -81,7 +81,8 @@ template <class M, std::size_t N>
   if (threshold(mesh, options.eta, 0) == 0) {
     check_leaf_budget(uniform_cells(mesh.domain(), mesh.options().max_level), mesh.options());
   }
-  const EagerPages pages;
+  // Ranks are there for meshes that are short of memory.
+  const EagerPages pages(mesh.ranks().size() == 1);
   const M draft = draft_of(mesh);
   const Tree<M::dim>& tree = tree_of(draft);
   const Probe<M::dim> probe(*tree.grid, options);

@@ -157,7 +157,7 @@ class Forest {
       refined = static_cast<Id>(plan.refined.size()) - tree.levels[0].real.end;
     }
     // Taking new pages is slow, so a small draft keeps its own.
-    const bool is_frugal = is_draft && refined > 1 << 16;
+    const bool is_frugal = is_draft && refined > (plan.sharing ? 1 << 14 : 1 << 16);
     if (is_frugal) {
       release();
       tree.links = {};
